@@ -1,0 +1,1 @@
+"""The Basel traffic light and capital rules."""

@@ -1,0 +1,105 @@
+"""A model rolled over days: refit when due, forecast, and fall back to a simpler model rather than fail."""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from riskd.errors import listing
+from riskd.forecasting.book import Book
+from riskd.measures import quantiles, tail
+from riskd.models.base import Fit, ModelError
+from riskd.models.registry import METHODS
+from riskd.models.spec import ModelSpec
+from riskd.models.window import Window
+
+log = logging.getLogger(__name__)
+
+SIMPLEST = "riskmetrics"  # It estimates nothing and needs only a month of returns.
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to forecast. The horizons always include one day, which is the one that gets scored."""
+
+    spec: ModelSpec
+    levels: Sequence[float]
+    horizons: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    as_of: date
+    fit: Fit
+    figures: tuple[tail.Figure, ...]
+    quantiles: tuple[float, ...]  # Of the one-day P&L.
+    volatilities: tuple[float, ...]
+    fallback: str | None
+    notes: tuple[str, ...]
+    input_hash: bytes
+
+
+def roll(request: Request, book: Book, rows: Iterable[int], stored: Mapping[date, Fit]) -> Iterator[Forecast]:
+    """Forecasts for rising rows. A fit in `stored` is used again, and each new one starts from the last."""
+    spec, fit = request.spec, None
+    for row in rows:
+        refit_row = book.refit_row(row, spec.refit)
+        refit_day = book.history.day(refit_row)
+        if fit is None or fit.as_of != refit_day:
+            earlier = [f for f in (fit, *stored.values()) if f is not None and f.as_of < refit_day]
+            previous = max(earlier, key=lambda f: f.as_of, default=None)
+            fit = stored.get(refit_day) or fit_model(spec, book.window(refit_row, spec.window), previous)
+        yield forecast_day(request, fit, book.window(row, spec.window))
+
+
+def fit_model(spec: ModelSpec, window: Window, previous: Fit | None) -> Fit:
+    try:
+        return METHODS[spec.method](spec).fit(window, previous)
+    except Exception as error:
+        return _simplest_fit(spec, window, error)
+
+
+def forecast_day(request: Request, fit: Fit, window: Window) -> Forecast:
+    try:
+        return _forecast(request, fit, window)
+    except Exception as error:
+        if fit.method == SIMPLEST:
+            raise
+        return replace(_forecast(request, _simplest_fit(request.spec, window, error), window), fit=fit)
+
+
+def _simplest_fit(spec: ModelSpec, window: Window, error: Exception) -> Fit:
+    """Whatever went wrong, a labelled figure from a simpler model serves the reader better than none."""
+    reason = str(error)
+    if not isinstance(error, ModelError):
+        log.warning("The %s method failed as of %s.", spec.method, window.as_of, exc_info=error)
+        reason = f"{type(error).__name__}: {error}"
+    fallback = f"the {spec.method} method failed ({reason}); using {SIMPLEST}"
+    return Fit(SIMPLEST, window.as_of, window.symbols, fallback=fallback)
+
+
+def _forecast(request: Request, fit: Fit, window: Window) -> Forecast:
+    outlook = METHODS[fit.method](request.spec).forecast(fit, window)
+    figures: list[tail.Figure] = []
+    summary: tuple[float, ...] = ()
+    for horizon in request.horizons:
+        pnl = np.sort(outlook.pnl(horizon))
+        if not np.isfinite(pnl).all():
+            raise ModelError(f"its {horizon}-day P&L is not finite as of {window.as_of}")
+        figures += tail.figures(pnl, horizon, request.levels)
+        if horizon == 1:
+            summary = quantiles.summarise(pnl)
+    stuck = [symbol for symbol, stale in zip(window.symbols, window.stale[-1], strict=True) if stale]
+    notes = [f"no price change for a week or more in {listing(stuck)}"] if stuck else []
+    return Forecast(
+        as_of=window.as_of,
+        fit=fit,
+        figures=tuple(figures),
+        quantiles=summary,
+        volatilities=tuple(outlook.volatilities.tolist()),
+        fallback="; ".join(filter(None, [*fit.fallbacks, outlook.fallback])) or None,
+        notes=(*outlook.notes, *notes),
+        input_hash=window.digest(),
+    )

@@ -1,0 +1,1 @@
+"""Prices as they arrive: reading files, and lining series up on valuation days."""

@@ -1,0 +1,1 @@
+"""From scenarios of P&L to risk figures."""

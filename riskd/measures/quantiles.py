@@ -1,0 +1,24 @@
+"""A forecast distribution kept as a short list of quantiles, from which tomorrow's PIT is read.
+
+The grid is part of the stored format: never change it without a migration.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from riskd.arrays import Array
+
+NORMAL_SCORES = np.linspace(-4.5, 4.5, 145)
+
+
+def summarise(sorted_pnl: Array) -> tuple[float, ...]:
+    """The quantiles of P&L at the probabilities Phi(-4.5), Phi(-4.4375), ..., Phi(4.5)."""
+    ranks = np.ceil(ndtr(NORMAL_SCORES) * sorted_pnl.size).astype(np.intp)
+    return tuple(sorted_pnl[ranks - 1].tolist())
+
+
+def probability(quantiles: Sequence[float], pnl: float) -> float:
+    """The forecast distribution function at `pnl`, interpolated in normal scores."""
+    return float(ndtr(np.interp(pnl, quantiles, NORMAL_SCORES)))

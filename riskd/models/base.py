@@ -1,0 +1,113 @@
+"""The one shape of every forecasting method: `fit(window, previous)`, then `forecast(fit, window)`."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from riskd.arrays import Array
+from riskd.errors import RiskdError
+from riskd.models.spec import ModelSpec
+from riskd.models.window import Window
+
+# Older parameters describe another market; a simpler model on current data is the better guide.
+LAST_GOOD_SHELF_LIFE = timedelta(days=92)
+
+
+class ModelError(RiskdError):
+    """The method cannot describe this window. The caller falls back to a simpler one."""
+
+
+@dataclass(frozen=True)
+class Component:
+    """The estimates for one part of a model: a symbol's margin, or the copula."""
+
+    name: str
+    family: str
+    parameters: Mapping[str, float]
+    nobs: int
+    estimated_on: date
+    std_errors: Mapping[str, float] = field(default_factory=dict)
+    correlation: tuple[float, ...] = ()  # The upper triangle, row by row, in the order of the symbols.
+    loglik: float | None = None
+    converged: bool = False
+    fallback: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def aic(self) -> float | None:
+        return self._criterion(2.0)
+
+    @property
+    def bic(self) -> float | None:
+        return self._criterion(math.log(max(self.nobs, 1)))
+
+    def _criterion(self, penalty: float) -> float | None:
+        count = len(self.parameters) + len(self.correlation)
+        return None if self.loglik is None else penalty * count - 2.0 * self.loglik
+
+    def kept(self, day: date) -> "Component | None":
+        """These estimates standing in for a fit that failed on `day`, if they are recent enough."""
+        if day - self.estimated_on > LAST_GOOD_SHELF_LIFE:
+            return None
+        reason = f"the fit did not converge; using the parameters of {self.estimated_on}"
+        return replace(self, loglik=None, converged=False, fallback=reason, notes=())
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Everything estimated on a refit day. `method` differs from the specification's after a fallback."""
+
+    method: str
+    as_of: date
+    symbols: tuple[str, ...]
+    margins: tuple[Component, ...] = ()
+    copula: Component | None = None
+    fallback: str | None = None
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        return self.margins if self.copula is None else (*self.margins, self.copula)
+
+    @property
+    def fallbacks(self) -> list[str]:
+        parts = [f"{part.name}: {part.fallback}" for part in self.components if part.fallback]
+        return [self.fallback, *parts] if self.fallback else parts
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A distribution of P&L, as equally likely scenarios.
+
+    `log_returns(horizon)` yields assets x scenarios batches, so that a large book never holds them all.
+    """
+
+    exposures: Array
+    log_returns: Callable[[int], Iterator[Array]]
+    volatilities: Array  # Of each asset's next daily log return.
+    notes: tuple[str, ...] = ()
+    fallback: str | None = None
+
+    def pnl_by_position(self, horizon: int) -> Iterator[Array]:
+        """Full revaluation: exposure x (exp(r) - 1), with the positions held for the whole horizon."""
+        for batch in self.log_returns(horizon):
+            yield self.exposures[:, None] * np.expm1(batch)
+
+    def pnl(self, horizon: int) -> Array:
+        return np.concatenate([batch.sum(axis=0) for batch in self.pnl_by_position(horizon)])
+
+
+class Method(ABC):
+    def __init__(self, spec: ModelSpec) -> None:
+        self.spec = spec
+
+    def fit(self, window: Window, previous: Fit | None) -> Fit:
+        """Estimate, starting from `previous`. A method with nothing to estimate keeps this default."""
+        return Fit(self.spec.method, window.as_of, window.symbols)
+
+    @abstractmethod
+    def forecast(self, fit: Fit, window: Window) -> Outlook:
+        """Run the fitted filters over a window that may end later than the fit's, and look ahead."""

@@ -1,0 +1,1 @@
+"""Copulas, one file a family."""

@@ -1,0 +1,1 @@
+"""How dependence moves through time."""

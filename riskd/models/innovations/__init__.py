@@ -1,0 +1,1 @@
+"""Distributions of standardised residuals, one file a family."""

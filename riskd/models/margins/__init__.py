@@ -1,0 +1,1 @@
+"""The model of one asset: its mean, its volatility and its innovations."""

@@ -1,0 +1,1 @@
+"""The values of the `method` setting, one file each."""

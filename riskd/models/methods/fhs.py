@@ -1,0 +1,28 @@
+"""Filtered historical simulation (Barone-Adesi, Giannopoulos and Vosper, 1999).
+
+Each asset has its own GARCH filter. Whole days of standardised residuals are replayed at today's volatilities.
+"""
+
+from collections.abc import Iterator
+
+from riskd.arrays import Array
+from riskd.models import replay
+from riskd.models.base import Fit, Method, Outlook
+from riskd.models.margins.estimation import enough_returns, fit_margins
+from riskd.models.margins.paths import Margins
+from riskd.models.window import Window
+
+
+class FilteredHistorical(Method):
+    def fit(self, window: Window, previous: Fit | None) -> Fit:
+        return Fit(self.spec.method, window.as_of, window.symbols, fit_margins(self.spec, window, previous))
+
+    def forecast(self, fit: Fit, window: Window) -> Outlook:
+        margins = Margins.filtered(fit.margins, window)
+        days = replay.common_days(margins.residuals, window, enough_returns(self.spec))
+        pnl = (window.exposures * margins.volatilities) @ days
+
+        def log_returns(horizon: int) -> Iterator[Array]:
+            return map(margins.simulate, replay.resample(days, pnl, self.spec, horizon))
+
+        return Outlook(window.exposures, log_returns, margins.volatilities, replay.carried_notes(window))

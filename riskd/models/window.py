@@ -1,0 +1,47 @@
+"""What a model may see on one day, and the ways in which models read it."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import binary_opening
+
+from riskd.arrays import Array, Mask
+
+# A liquid price repeats now and then; a week without a move is a feed that has stuck.
+STALE_RUN = 5
+
+
+@dataclass(frozen=True)
+class Window:
+    as_of: date
+    symbols: tuple[str, ...]
+    returns: Array  # Days x assets of log returns; NaN where the price was carried or had not begun.
+    exposures: Array
+    first_common: int = 0  # The first row before which every asset already had a price.
+
+    @cached_property
+    def stale(self) -> Mask:
+        """The zero returns that stand in runs of STALE_RUN or more."""
+        runs: Mask = binary_opening(self.returns == 0.0, structure=np.ones((STALE_RUN, 1), dtype=bool))
+        return runs
+
+    @cached_property
+    def observed(self) -> Array:
+        """The returns that may enter a likelihood or a volatility filter: neither carried nor stale."""
+        return np.where(self.stale, np.nan, self.returns)
+
+    @cached_property
+    def synchronous(self) -> Mask:
+        """Where a return covers that day alone. The one after a gap does not, and would dilute dependence."""
+        seen = np.isfinite(self.observed)
+        return np.asarray(seen & np.vstack([seen[:1], seen[:-1]]))
+
+    def digest(self) -> bytes:
+        """A hash of the inputs, stored with whatever is computed from them."""
+        content = hashlib.sha256("\0".join(self.symbols).encode())
+        for values in (np.nan_to_num(self.returns, nan=np.inf), self.exposures):
+            content.update(values.astype("<f8").tobytes())
+        return content.digest()
