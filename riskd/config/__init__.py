@@ -1,0 +1,1 @@
+"""riskd.toml as validated, typed objects."""

@@ -1,0 +1,82 @@
+"""Reading riskd.toml, and turning what is wrong with it into one clear sentence."""
+
+import codecs
+import tomllib
+from dataclasses import fields
+from pathlib import Path
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from riskd.config.settings import Config, DatabaseSettings, Mail, Portfolio, Schedule, Settings, Source
+from riskd.errors import InputError, suggestion
+from riskd.models.spec import ModelSpec
+
+KEYS = {
+    "database": list(DatabaseSettings.model_fields),
+    "sources": list(Source.model_fields),
+    "portfolios": list(Portfolio.model_fields),
+    "models": [field.name for field in fields(ModelSpec)],
+    "schedule": list(Schedule.model_fields),
+    "mail": list(Mail.model_fields),
+}
+ADVICE = {
+    ("mail", "password"): "Secrets stay out of this file: set RISKD_SMTP_PASSWORD.",
+    ("instruments", "instruments"): "Prices must already be in their portfolio's currency.",
+    ("portfolios", "quantities"): "Give `value` and `weights`.",
+    ("portfolios", "positions"): "Give `value` and `weights`.",
+    ("sources", "url"): "Download the prices to files, and give their `path`.",
+    ("sources", "query"): "Export the prices to files, and give their `path`.",
+}
+UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
+EXPECTED = {
+    "list_type": "should be a list, [...]",
+    "dict_type": "should be a table",
+    "model_type": "should be a table",
+    "dataclass_type": "should be a table",
+}
+
+
+def load_config(path: Path) -> Config:
+    try:
+        content = path.read_bytes()
+        utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        settings = Settings.model_validate(tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig")))
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Create it with `riskd init`, or pass --config.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Pass the file with --config.") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8 text. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}. Correct the TOML there.") from None
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error)}") from None
+    return Config.model_construct(path=path.absolute(), **dict(settings))
+
+
+def explain(error: ValidationError) -> str:
+    """The first problem. An unknown key goes first, since a typo also causes a "missing" one."""
+    detail = min(error.errors(), key=lambda detail: detail["type"] not in UNKNOWN_KEY)
+    parts = [part for part in detail["loc"] if part != "[key]"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
+    return f"{key}: {_problem(detail)}" if key else _problem(detail)
+
+
+def _problem(detail: ErrorDetails) -> str:
+    kind, where, value = detail["type"], [str(part) for part in detail["loc"]], detail["input"]
+    if kind == "value_error":
+        return str(detail["ctx"]["error"])
+    if kind in UNKNOWN_KEY:
+        known = KEYS[where[0]] if len(where) > 1 else KEYS
+        return f"unknown key. {ADVICE.get((where[0], where[-1])) or suggestion(where[-1], known)}"
+    if kind == "missing":
+        return "this key is required. Add it."
+    if where[-2:-1] == ["weights"] and isinstance(value, dict) and value:
+        return f'a symbol with a dot needs quotes, as in "{where[-1]}.{next(iter(value))}".'
+    if where == ["sources"]:
+        return "write each source as a [[sources]] table, with double brackets."
+    expected = EXPECTED.get(kind) or detail["msg"].removeprefix("Input ")
+    # A misplaced database URL may hold a password.
+    return f"{expected}." if where[0] == "database" else f"{expected}, not {value!r:.60}."

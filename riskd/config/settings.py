@@ -1,0 +1,197 @@
+"""Every setting, with its default and its rules."""
+
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import asdict
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from cronsim import CronSim, CronSimError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from riskd.errors import InputError, suggestion
+from riskd.market.options import Name, ReadOptions
+from riskd.models.spec import BUILT_IN, ModelSpec
+
+ADDRESS = re.compile(r"[\w.!#$%&'*+/=?^`{|}~-]+@[\w-]+(\.[\w-]+)*", re.ASCII)
+
+
+def _check_address(address: str) -> str:
+    if not ADDRESS.fullmatch(address):
+        raise ValueError(f"{address!r} is not a mail address. Write one plain address, as in risk@example.com.")
+    return address
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))
+
+
+Address = Annotated[str, AfterValidator(_check_address)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class DatabaseSettings(Section):
+    url: str | None = Field(default=None, repr=False)
+
+
+class Source(ReadOptions):
+    path: str = Field(min_length=1)
+
+
+class Portfolio(Section):
+    currency: str = "USD"
+    value: float = Field(gt=0, le=1e18)
+    weights: dict[Name, Annotated[float, Field(ge=-1e6, le=1e6)]]
+    model: Name = "default"
+    challengers: list[Name] = ["historical", "riskmetrics", "fhs"]
+    levels: list[Annotated[float, Field(gt=0.5, lt=1)]] = [0.95, 0.975, 0.99]
+    horizons: list[Annotated[int, Field(ge=1, le=250)]] = [1, 10]
+    missing: Literal["carry", "drop"] = "carry"
+    warmup_days: int = Field(310, ge=0, le=100_000)
+    capital_var: Literal["simulated", "sqrt"] = "simulated"
+    recipients: Annotated[list[Address], AfterValidator(_distinct)] = []
+
+    @field_validator("currency")
+    @classmethod
+    def _currency_code(cls, code: str) -> str:
+        if not re.fullmatch("[A-Z]{3}", code):
+            raise ValueError(f'{code!r} is not a currency code. Use three capitals, as in "EUR".')
+        return code
+
+    @field_validator("weights")
+    @classmethod
+    def _held(cls, weights: dict[str, float]) -> dict[str, float]:
+        """Sorted, so that the order in the file cannot change a figure. A zero weight is no holding."""
+        if not any(weights.values()):
+            raise ValueError("there is no holding. Give at least one weight other than zero.")
+        return {symbol: weight for symbol, weight in sorted(weights.items()) if weight}
+
+    @field_validator("levels")
+    @classmethod
+    def _with_basel_level(cls, levels: list[float]) -> list[float]:
+        return sorted({*levels, 0.99})
+
+    @field_validator("horizons")
+    @classmethod
+    def _with_scored_horizon(cls, horizons: list[int]) -> list[int]:
+        return sorted({*horizons, 1})
+
+    @property
+    def models(self) -> list[str]:
+        """The official model, then its challengers."""
+        return _distinct([self.model, *self.challengers])
+
+    @property
+    def exposures(self) -> dict[str, float]:
+        return {symbol: weight * self.value for symbol, weight in self.weights.items()}
+
+
+class Schedule(Section):
+    cron: str = "30 18 * * mon-fri"
+    timezone: str = "UTC"
+
+    @field_validator("cron")
+    @classmethod
+    def _real_cron(cls, cron: str) -> str:
+        try:
+            next(CronSim(cron, datetime(2000, 1, 1, tzinfo=ZoneInfo("UTC"))))
+        except (CronSimError, StopIteration) as error:
+            problem = str(error).lower() or "it never fires"
+            raise ValueError(f'{cron!r} is not usable cron ({problem}). Try "30 18 * * mon-fri".') from None
+        return cron
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            hint = suggestion(name, sorted(available_timezones()))
+            raise ValueError(f"{name!r} is not a time zone. {hint}") from None
+        return name
+
+    def now(self) -> datetime:
+        return datetime.now(ZoneInfo(self.timezone))
+
+    def today(self) -> date:
+        return self.now().date()
+
+    def next_after(self, moment: datetime) -> datetime:
+        """By the rules of cron itself: Sunday is 0, and a clock change neither skips nor doubles a run."""
+        return next(CronSim(self.cron, moment.astimezone(ZoneInfo(self.timezone))))
+
+
+class Mail(Section):
+    host: str = Field(min_length=1)
+    port: int | None = Field(None, ge=1, le=65535)
+    security: Literal["starttls", "tls", "none"] = "starttls"
+    sender: Address
+    username: str | None = None
+    ca_file: str | None = None
+    timeout: float = Field(30, gt=0, le=3600)
+
+
+class Settings(Section):
+    """The file's content."""
+
+    database: DatabaseSettings = DatabaseSettings()
+    sources: list[Source] = []
+    portfolios: dict[Name, Portfolio] = {}
+    models: dict[Name, ModelSpec] = Field({}, validate_default=True)
+    schedule: Schedule = Schedule()
+    mail: Mail | None = None
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _over_built_in(cls, tables: Any) -> Any:
+        """A table named after a built-in model changes that model's own settings."""
+        if not isinstance(tables, dict):
+            return tables
+        merged = {**BUILT_IN, **tables}
+        for name, table in tables.items():
+            if name in BUILT_IN and isinstance(table, dict):
+                merged[name] = {**asdict(BUILT_IN[name]), **table}
+        return merged
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.portfolios:
+            raise ValueError("portfolios: there is none. Add a [portfolios.NAME] table with value and weights.")
+        folded = {name.casefold(): name for name in self.portfolios}
+        for name, portfolio in self.portfolios.items():
+            if (twin := folded[name.casefold()]) != name:
+                raise ValueError(f"portfolios.{name}: {twin!r} differs only in case. Rename one.")
+            for model in portfolio.models:
+                if model not in self.models:
+                    key = f"portfolios.{name}.{'model' if model == portfolio.model else 'challengers'}"
+                    raise ValueError(f"{key}: there is no model {model!r}. {suggestion(model, self.models)}")
+            if portfolio.recipients and self.mail is None:
+                raise ValueError(f"portfolios.{name}.recipients: add a [mail] table, or remove the recipients.")
+        return self
+
+
+class Config(Settings):
+    """The settings, with the file that they came from."""
+
+    path: Path
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def database_url(self) -> str | None:
+        return os.environ.get("RISKD_DATABASE_URL") or self.database.url
+
+    def select(self, names: Iterable[str]) -> dict[str, Portfolio]:
+        """The named portfolios, or all if none is named."""
+        for name in (chosen := list(names)):
+            if name not in self.portfolios:
+                raise InputError(f"{self.path} has no portfolio {name!r}. {suggestion(name, self.portfolios)}")
+        return {name: self.portfolios[name] for name in chosen or self.portfolios}

@@ -1,0 +1,1 @@
+"""Tables, queries and the embedded server: the only place that speaks SQL."""

@@ -1,0 +1,76 @@
+"""Opening the workspace's database, external or embedded."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from urllib.parse import quote
+
+import psycopg2
+from sqlalchemy import URL, Engine, create_engine, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from riskd.config.settings import Config
+from riskd.errors import InputError, RiskdError
+from riskd.store import schema
+from riskd.store.embedded.client import embedded_server
+
+EMBEDDED_FOLDER = ".riskd"
+EMBEDDED_URL = "postgresql://riskd@/postgres?host={socket}&port=5432"
+
+
+@contextmanager
+def database_url(config: Config) -> Iterator[str]:
+    """A URL that works for as long as the block runs."""
+    with ExitStack() as stack:
+        if url := config.database_url:
+            yield url
+        else:
+            socket = stack.enter_context(embedded_server(config.folder / EMBEDDED_FOLDER))
+            yield EMBEDDED_URL.format(socket=quote(str(socket)))
+
+
+@contextmanager
+def open_database(config: Config, *, check_schema: bool = True) -> Iterator[Engine]:
+    with database_url(config) as url:
+        engine = engine_for(url)
+        try:
+            if check_schema:
+                with engine.begin() as connection:
+                    schema.require_current(connection)
+            yield engine
+        except (DBAPIError, psycopg2.Error) as error:
+            raise RiskdError(f"The database at {without_password(url)} failed: {describe(error)}") from error
+        finally:
+            engine.dispose()
+
+
+def engine_for(url: str) -> Engine:
+    parsed = _parse(url).set(drivername="postgresql+psycopg2")
+    defaults = {"connect_timeout": "15", "application_name": "riskd", "client_encoding": "utf8"}
+    return create_engine(parsed.update_query_dict({**defaults, **parsed.query}), pool_pre_ping=True)
+
+
+def without_password(url: str) -> str:
+    """The URL as psql takes it, safe to print."""
+    parsed = _parse(url).difference_update_query(["password", "sslpassword"])
+    bare = URL.create("postgresql", parsed.username, None, parsed.host, parsed.port, parsed.database)
+    pairs = [f"{name}={quote(value)}" for name, values in parsed.normalized_query.items() for value in values]
+    return "?".join(filter(None, [bare.render_as_string(), "&".join(pairs)]))
+
+
+def describe(error: BaseException) -> str:
+    """The driver's own words on one line, without the statement and its parameters."""
+    return " ".join(str(error.orig if isinstance(error, DBAPIError) else error).split())
+
+
+def _parse(url: str) -> URL:
+    try:
+        parsed = make_url(url)
+    except (ArgumentError, ValueError):
+        parsed = None
+    # An @ in the host is the rest of an unescaped password, which a connection error would print.
+    if parsed is None or parsed.get_backend_name() not in ("postgresql", "postgres") or "@" in (parsed.host or ""):
+        raise InputError(
+            "database.url (or RISKD_DATABASE_URL) is not a PostgreSQL URL. Write it as "
+            "postgresql://user:password@host/database, with %40 for an @ in the password."
+        )
+    return parsed

@@ -1,0 +1,91 @@
+"""Storing and loading model versions and their fits."""
+
+from dataclasses import asdict, dataclass
+from datetime import date
+from typing import Any
+
+from sqlalchemy import Connection, Row, func, insert, select
+
+from riskd.models.base import Component, Fit
+from riskd.models.spec import ModelSpec
+from riskd.store import bulk, locks
+from riskd.store.tables import components, fits, model_versions
+
+
+@dataclass(frozen=True)
+class Series:
+    """A run of fits that can stand in for one another: one version of a model, on the same returns."""
+
+    portfolio: str
+    model: str
+    model_version_id: int
+    symbols: list[str]
+    missing: str
+
+
+def model_version(connection: Connection, model: str, spec: ModelSpec) -> int:
+    """Specifications are compared once parsed, so a setting added later with a default is no new version."""
+    locks.for_transaction(connection, "model versions")
+    for row in connection.execute(select(model_versions).where(model_versions.c.model == model)):
+        if ModelSpec(**row.spec) == spec:
+            return int(row.id)
+    added = insert(model_versions).values(model=model, spec=asdict(spec)).returning(model_versions.c.id)
+    return int(connection.execute(added).scalar_one())
+
+
+def load(connection: Connection, series: Series, first: date, last: date) -> dict[int, Fit]:
+    """By id: the fits between two dates, and the last one before them."""
+    mine = select(fits).filter_by(**asdict(series))
+    before = mine.where(fits.c.as_of < first).order_by(fits.c.as_of.desc(), fits.c.revision.desc()).limit(1)
+    between = mine.where(fits.c.as_of.between(first, last)).order_by(fits.c.id)
+    return _with_components(connection, [*connection.execute(before), *connection.execute(between)])
+
+
+def by_id(connection: Connection, fit_id: int) -> Fit:
+    return _with_components(connection, list(connection.execute(select(fits).filter_by(id=fit_id))))[fit_id]
+
+
+def store(connection: Connection, series: Series, fit: Fit, ingest_id: int, run_id: int) -> int:
+    key = {"portfolio": series.portfolio, "model": series.model, "as_of": fit.as_of}
+    revision = select(func.count() + 1).select_from(fits).filter_by(**key).scalar_subquery()
+    values = {"as_of": fit.as_of, "method": fit.method, "fallback": fit.fallback, **asdict(series)}
+    added = insert(fits).values(**values, revision=revision, ingest_id=ingest_id, run_id=run_id)
+    fit_id = int(connection.execute(added.returning(fits.c.id)).scalar_one())
+    rows = [{"fit_id": fit_id, "position": i, **_row(part)} for i, part in enumerate(fit.components)]
+    bulk.insert(connection, components, rows)
+    return fit_id
+
+
+PLAIN_FIELDS = ("name", "family", "nobs", "estimated_on", "loglik", "converged", "fallback")
+
+
+def _row(part: Component) -> dict[str, object]:
+    return {
+        **{name: getattr(part, name) for name in (*PLAIN_FIELDS, "correlation", "notes", "aic", "bic")},
+        "names": list(part.parameters),
+        "estimates": list(part.parameters.values()),
+        "std_errors": [part.std_errors.get(name) for name in part.parameters],
+    }
+
+
+def _component(row: Row[Any]) -> Component:
+    return Component(
+        **{name: getattr(row, name) for name in PLAIN_FIELDS},
+        parameters=dict(zip(row.names, row.estimates, strict=True)),
+        std_errors={name: e for name, e in zip(row.names, row.std_errors, strict=True) if e is not None},
+        correlation=tuple(row.correlation),
+        notes=tuple(row.notes),
+    )
+
+
+def _with_components(connection: Connection, rows: list[Row[Any]]) -> dict[int, Fit]:
+    parts: dict[int, list[Component]] = {row.id: [] for row in rows}
+    query = select(components).where(components.c.fit_id.in_(parts)).order_by(components.c.position)
+    for part in connection.execute(query):
+        parts[part.fit_id].append(_component(part))
+    result = {}
+    for row in rows:
+        margins, rest = parts[row.id][: len(row.symbols)], parts[row.id][len(row.symbols) :]
+        copula = rest[0] if rest else None
+        result[row.id] = Fit(row.method, row.as_of, tuple(row.symbols), tuple(margins), copula, row.fallback)
+    return result

@@ -1,0 +1,79 @@
+"""Storing forecasts, and finding which days have them."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import date
+
+from sqlalchemy import Connection, select
+from sqlalchemy.dialects.postgresql import insert
+
+from riskd.forecasting.rolling import Forecast
+from riskd.store import bulk, valuations
+from riskd.store.fits import Series
+from riskd.store.tables import figures, fits, forecasts, official_models, scores
+from riskd.store.valuations import Valuation
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A forecast with what the store keeps beside it."""
+
+    forecast: Forecast
+    valuation: Valuation
+    fit_id: int
+    origin: str
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """What a stored forecast was made from."""
+
+    model_version_id: int
+    input_hash: bytes
+
+
+def stamps(connection: Connection, portfolio: str, model: str, first: date, last: date) -> dict[date, Stamp]:
+    query = (
+        select(forecasts.c.as_of, fits.c.model_version_id, forecasts.c.input_hash)
+        .join_from(forecasts, fits)
+        .where(forecasts.c.portfolio == portfolio, forecasts.c.model == model)
+        .where(forecasts.c.as_of.between(first, last))
+        .order_by(forecasts.c.revision)
+    )
+    return {day: Stamp(version, digest) for day, version, digest in connection.execute(query)}
+
+
+def scored_spans(connection: Connection, portfolio: str, first: date, last: date) -> list[tuple[date, date]]:
+    """The (as_of, date) of the scores that reach into these days."""
+    query = (
+        select(forecasts.c.as_of, scores.c.date)
+        .join_from(forecasts, scores)
+        .where(forecasts.c.portfolio == portfolio, forecasts.c.as_of < last, scores.c.date > first)
+        .distinct()
+    )
+    return [(start, end) for start, end in connection.execute(query)]
+
+
+def store(connection: Connection, series: Series, entries: Sequence[Entry], ingest_id: int, run_id: int) -> None:
+    ids = bulk.reserve_ids(connection, forecasts, len(entries))
+    valuation_ids = valuations.store(connection, series.portfolio, [entry.valuation for entry in entries])
+    shared = {"portfolio": series.portfolio, "model": series.model, "ingest_id": ingest_id, "run_id": run_id}
+    kept = ("as_of", "fallback", "notes", "quantiles", "volatilities", "input_hash")
+    heads, lines = [], []
+    for forecast_id, valuation_id, entry in zip(ids, valuation_ids, entries, strict=True):
+        links = {"id": forecast_id, "valuation_id": valuation_id, "fit_id": entry.fit_id, "revision": 1}
+        heads.append({**shared, **links, "origin": entry.origin, **{k: getattr(entry.forecast, k) for k in kept}})
+        lines += [{"forecast_id": forecast_id, **asdict(figure)} for figure in entry.forecast.figures]
+    bulk.insert(connection, forecasts, heads)
+    bulk.insert(connection, figures, lines)
+
+
+def make_official(connection: Connection, portfolio: str, model: str, first: date, last: date) -> list[date]:
+    """Make the model official on those of its days that have no official model yet, and return them."""
+    days = select(forecasts.c.portfolio, forecasts.c.as_of, forecasts.c.model).filter_by(
+        portfolio=portfolio, model=model, revision=1
+    )
+    added = insert(official_models).from_select(
+        ["portfolio", "as_of", "model"], days.where(forecasts.c.as_of.between(first, last))
+    )
+    return list(connection.scalars(added.on_conflict_do_nothing().returning(official_models.c.as_of)))

@@ -1,0 +1,40 @@
+"""The record of rendered reports and of each attempt to mail them."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from sqlalchemy import Connection, func, select
+from sqlalchemy.dialects.postgresql import insert
+
+from riskd.store.tables import deliveries, reports
+
+
+@dataclass(frozen=True)
+class ReportRecord:
+    id: int
+    run_id: int
+    mailed_to: set[str]
+
+
+def find(connection: Connection, portfolio: str, day: date, kind: str) -> ReportRecord | None:
+    row = connection.execute(select(reports).filter_by(portfolio=portfolio, date=day, kind=kind)).first()
+    if row is None:
+        return None
+    accepted = select(deliveries.c.recipient).filter_by(report_id=row.id, error=None)
+    return ReportRecord(row.id, row.run_id, set(connection.scalars(accepted)))
+
+
+def record(
+    connection: Connection, portfolio: str, day: date, kind: str, html_path: str, pdf_path: str, run_id: int
+) -> int:
+    latest = {"html_path": html_path, "pdf_path": pdf_path, "run_id": run_id, "rendered_at": func.now()}
+    added = insert(reports).values(portfolio=portfolio, date=day, kind=kind, **latest)
+    merged = added.on_conflict_do_update(index_elements=["portfolio", "date", "kind"], set_=latest)
+    return int(connection.execute(merged.returning(reports.c.id)).scalar_one())
+
+
+def record_delivery(
+    connection: Connection, report_id: int, recipient: str, message_id: str, error: str | None, run_id: int
+) -> None:
+    values = {"report_id": report_id, "recipient": recipient, "message_id": message_id, "error": error}
+    connection.execute(insert(deliveries).values(**values, run_id=run_id))

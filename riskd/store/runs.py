@@ -1,0 +1,82 @@
+"""The record of each command that stores something."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection, Engine, func, insert, select, update
+from sqlalchemy.exc import SQLAlchemyError
+
+from riskd.store import bulk, locks
+from riskd.store.database import describe
+from riskd.store.tables import problems, runs
+from riskd.version import __version__
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    id: int
+    status: str
+    started_at: datetime
+    finished_at: datetime | None
+    problems: list[str]
+
+
+@contextmanager
+def recorded(engine: Engine, command: str) -> Iterator[int]:
+    """A new run's identifier. The run holds a lock, by which others can tell whether it is still alive."""
+    with engine.begin() as connection:
+        mark_dead_runs(connection)
+        (run_id,) = bulk.reserve_ids(connection, runs, 1)
+    with locks.held(engine, f"run {run_id}"):
+        with engine.begin() as connection:
+            connection.execute(
+                insert(runs).values(id=run_id, command=command, status="running", code_version=__version__)
+            )
+        try:
+            yield run_id
+        except BaseException as error:
+            # If the database is what failed, that error is the one to report.
+            with suppress(SQLAlchemyError):
+                if isinstance(error, Exception):
+                    add_problem(engine, run_id, None, describe(error))
+                _finish(engine, run_id, interrupted=not isinstance(error, Exception))
+            raise
+        _finish(engine, run_id, interrupted=False)
+
+
+def add_problem(engine: Engine, run_id: int, portfolio: str | None, message: str) -> None:
+    storable = message.replace("\0", "").encode(errors="backslashreplace").decode()
+    with engine.begin() as connection:
+        connection.execute(insert(problems).values(run_id=run_id, portfolio=portfolio, message=storable))
+
+
+def problems_for(connection: Connection, run_id: int, portfolio: str) -> list[str]:
+    """What went wrong in a run with this portfolio, or with something that all portfolios share."""
+    concerns = problems.c.portfolio.is_(None) | (problems.c.portfolio == portfolio)
+    query = select(problems.c.message).where(problems.c.run_id == run_id, concerns).order_by(problems.c.id)
+    return list(connection.scalars(query))
+
+
+def last_cycle(connection: Connection) -> RunRecord | None:
+    row = connection.execute(select(runs).where(runs.c.command == "run").order_by(runs.c.id.desc()).limit(1)).first()
+    if row is None:
+        return None
+    text = func.concat_ws(": ", problems.c.portfolio, problems.c.message)
+    found = connection.scalars(select(text).where(problems.c.run_id == row.id).order_by(problems.c.id))
+    return RunRecord(row.id, row.status, row.started_at, row.finished_at, list(found))
+
+
+def mark_dead_runs(connection: Connection) -> None:
+    running = runs.c.status == "running"
+    for run_id in connection.scalars(select(runs.c.id).where(running)).all():
+        if connection.scalar(select(func.pg_try_advisory_xact_lock(locks.key(f"run {run_id}")))):
+            connection.execute(update(runs).where(runs.c.id == run_id, running).values(status="interrupted"))
+
+
+def _finish(engine: Engine, run_id: int, *, interrupted: bool) -> None:
+    with engine.begin() as connection:
+        failed = connection.scalar(select(func.count()).where(problems.c.run_id == run_id))
+        status = "interrupted" if interrupted else "failed" if failed else "succeeded"
+        connection.execute(update(runs).where(runs.c.id == run_id).values(status=status, finished_at=func.now()))

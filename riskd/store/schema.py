@@ -1,0 +1,73 @@
+"""Which version of the schema a database has, and bringing it up to date."""
+
+from functools import cache
+from typing import Any
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, text
+
+from riskd.errors import InputError
+from riskd.files import shipped
+from riskd.store import locks
+from riskd.store.tables import SCHEMA, metadata
+
+OLDEST_SERVER = 15
+CONTEXT_OPTIONS: dict[str, Any] = {
+    "target_metadata": metadata,
+    "version_table_schema": SCHEMA,
+    "include_schemas": True,
+    "include_name": lambda name, kind, _: kind != "schema" or name == SCHEMA,
+}
+
+
+def require_current(connection: Connection) -> None:
+    """Migrate an empty database. An older one is left for the operator, who may want a backup first."""
+    found = _version(connection)
+    if found is None:
+        upgrade(connection)
+    elif found != _known()[0]:
+        raise InputError(
+            f"The database has schema version {found}, and this riskd needs {_known()[0]}. "
+            "Back it up, then run `riskd db upgrade`."
+        )
+
+
+def upgrade(connection: Connection) -> tuple[str | None, str]:
+    """Apply every missing migration in the caller's transaction. Returns the versions before and after."""
+    locks.for_transaction(connection, "schema")
+    before = _version(connection)
+    config = alembic_config()
+    config.attributes["connection"] = connection
+    command.upgrade(config, "head")
+    return before, _known()[0]
+
+
+def prepare(connection: Connection) -> None:
+    """Create the schema in which Alembic keeps its version table."""
+    if connection.scalar(text("SELECT to_regnamespace(:name)"), {"name": SCHEMA}) is None:
+        connection.execute(text(f"CREATE SCHEMA {SCHEMA}"))
+
+
+def alembic_config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(shipped("migrations")).replace("%", "%%"))
+    return config
+
+
+@cache
+def _known() -> list[str]:
+    """Newest first."""
+    return [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()]
+
+
+def _version(connection: Connection) -> str | None:
+    server = int((connection.dialect.server_version_info or (0,))[0])
+    if server < OLDEST_SERVER:
+        raise InputError(f"The server runs PostgreSQL {server}. riskd needs {OLDEST_SERVER} or later.")
+    found = MigrationContext.configure(connection, opts={"version_table_schema": SCHEMA}).get_current_revision()
+    if found is not None and found not in _known():
+        raise InputError(f"The database has schema version {found}, from a newer riskd. Upgrade riskd.")
+    return found

@@ -1,0 +1,339 @@
+"""The private tables. Analysts read the views in schema `risk`, which the migrations define.
+
+A published figure is never changed: a correction is the next `revision` of the same key.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    ARRAY,
+    REAL,
+    BigInteger,
+    Boolean,
+    CheckConstraint,
+    Column,
+    Computed,
+    Date,
+    DateTime,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Identity,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    SmallInteger,
+    Table,
+    Text,
+    UniqueConstraint,
+    func,
+)
+from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.schema import SchemaItem
+
+SCHEMA = "riskd_private"
+metadata = MetaData(
+    schema=SCHEMA,
+    naming_convention={
+        "pk": "%(table_name)s_pk",
+        "fk": "%(table_name)s_%(referred_table_name)s_fk",
+        "uq": "%(table_name)s_key",
+        "ck": "%(table_name)s_%(constraint_name)s",
+        "ix": "%(table_name)s_by_%(column_0_N_name)s",
+    },
+)
+
+
+def _id() -> Column[int]:
+    return Column("id", BigInteger, Identity(), primary_key=True)
+
+
+def _required(name: str, kind: Any, **options: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False, **options)
+
+
+def _reference(name: str, target: str, **options: Any) -> Column[Any]:
+    return Column(name, ForeignKey(target), nullable=False, **options)
+
+
+def _now(name: str) -> Column[Any]:
+    return _required(name, DateTime(timezone=True), server_default=func.now())
+
+
+def _one_of(column: str, *values: str) -> CheckConstraint:
+    return CheckConstraint(f"{column} IN ({', '.join(map(repr, values))})", column)
+
+
+def _finite(*columns: str) -> CheckConstraint:
+    """PostgreSQL sorts NaN above infinity, so this refuses both."""
+    return CheckConstraint(" AND ".join(f"abs({column}) < 'Infinity'" for column in columns), "finite")
+
+
+def _revisions(table: str, *key: str, primary: bool = True) -> list[SchemaItem]:
+    """Revisions of a key count from 1, and each points to the one that it supersedes."""
+    return [
+        _required("revision", Integer, primary_key=primary),
+        Column("supersedes", Integer, Computed("NULLIF(revision - 1, 0)", persisted=True)),
+        CheckConstraint("revision >= 1", "revision"),
+        *([] if primary else [UniqueConstraint(*key, "revision")]),
+        ForeignKeyConstraint([*key, "supersedes"], [f"{table}.{column}" for column in (*key, "revision")]),
+    ]
+
+
+runs = Table(
+    "runs",
+    metadata,
+    _id(),
+    _required("command", Text),
+    _required("status", Text),
+    _required("code_version", Text),
+    _now("started_at"),
+    Column("finished_at", DateTime(timezone=True)),
+    _one_of("status", "running", "succeeded", "failed", "interrupted"),
+    Index(None, "command", "id"),
+)
+
+problems = Table(
+    "problems",
+    metadata,
+    _id(),
+    _reference("run_id", "runs.id"),
+    Column("portfolio", Text),  # Null if it concerns them all.
+    _required("message", Text),
+    Index(None, "run_id"),
+)
+
+ingests = Table(
+    "ingests",
+    metadata,
+    _id(),
+    _reference("run_id", "runs.id"),
+    _required("source", Text),
+    _required("sha256", LargeBinary),
+    _required("options", JSONB),
+    _now("loaded_at"),
+    Index(None, "source", "id"),
+)
+
+prices = Table(
+    "prices",
+    metadata,
+    Column("symbol", Text, primary_key=True),
+    Column("date", Date, primary_key=True),
+    *_revisions("prices", "symbol", "date"),
+    _required("price", Double),
+    _reference("ingest_id", "ingests.id"),
+    _finite("price"),
+)
+
+data_issues = Table(
+    "data_issues",
+    metadata,
+    Column("symbol", Text, primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("detail", Text, primary_key=True),
+    _reference("run_id", "runs.id"),
+)
+
+portfolios = Table(
+    "portfolios",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("run_through", Date),  # The last valuation day that a daily run has covered.
+)
+
+model_versions = Table(
+    "model_versions",
+    metadata,
+    _id(),
+    _required("model", Text),
+    _required("spec", JSONB),
+    UniqueConstraint("model", "spec"),
+)
+
+# The book on a day. It is shared by that day's forecasts, unless the positions changed between them.
+valuations = Table(
+    "valuations",
+    metadata,
+    _id(),
+    _reference("portfolio", "portfolios.name"),
+    _required("as_of", Date),
+    _required("digest", LargeBinary),
+    _required("value", Double),
+    _required("currency", Text),
+    _required("symbols", ARRAY(Text)),
+    _required("exposures", ARRAY(Double)),
+    _required("prices", ARRAY(Double)),
+    _required("priced_on", ARRAY(Date)),
+    UniqueConstraint("portfolio", "as_of", "digest"),
+    _finite("value"),
+    CheckConstraint(
+        " AND ".join(f"cardinality({c}) = cardinality(symbols)" for c in ("exposures", "prices", "priced_on")),
+        "aligned",
+    ),
+)
+
+fits = Table(
+    "fits",
+    metadata,
+    _id(),
+    _reference("portfolio", "portfolios.name"),
+    _required("model", Text),
+    _required("as_of", Date),
+    *_revisions("fits", "portfolio", "model", "as_of", primary=False),
+    _reference("model_version_id", "model_versions.id"),
+    _required("symbols", ARRAY(Text)),
+    _required("missing", Text),
+    _required("method", Text),
+    Column("fallback", Text),
+    _reference("ingest_id", "ingests.id"),  # It saw the prices up to this ingest.
+    _reference("run_id", "runs.id"),
+    _one_of("missing", "carry", "drop"),
+)
+
+components = Table(
+    "components",
+    metadata,
+    _reference("fit_id", "fits.id", primary_key=True),
+    Column("position", Integer, primary_key=True),  # Margins in the order of the symbols, then the copula.
+    _required("name", Text),
+    _required("family", Text),
+    _required("nobs", Integer),
+    _required("estimated_on", Date),
+    _required("names", ARRAY(Text)),
+    _required("estimates", ARRAY(Double)),
+    _required("std_errors", ARRAY(Double)),
+    _required("correlation", ARRAY(Double)),
+    Column("loglik", Double),
+    Column("aic", Double),
+    Column("bic", Double),
+    _required("converged", Boolean),
+    Column("fallback", Text),
+    _required("notes", ARRAY(Text)),
+    CheckConstraint(
+        "cardinality(estimates) = cardinality(names) AND cardinality(std_errors) = cardinality(names)", "aligned"
+    ),
+    CheckConstraint("converged OR fallback IS NOT NULL", "labelled"),
+)
+
+forecasts = Table(
+    "forecasts",
+    metadata,
+    _id(),
+    _reference("portfolio", "portfolios.name"),
+    _required("model", Text),
+    _required("as_of", Date),
+    *_revisions("forecasts", "portfolio", "model", "as_of", primary=False),
+    Column("reason", Text),
+    _reference("fit_id", "fits.id"),
+    _reference("valuation_id", "valuations.id"),
+    _required("origin", Text),
+    Column("fallback", Text),
+    _required("notes", ARRAY(Text)),
+    _required("quantiles", ARRAY(REAL)),  # On the grid in measures/quantiles.py.
+    _required("volatilities", ARRAY(REAL)),
+    _required("input_hash", LargeBinary),
+    _reference("ingest_id", "ingests.id"),
+    _reference("run_id", "runs.id"),
+    _one_of("origin", "live", "late", "backfill"),
+    CheckConstraint("(revision > 1) = (reason IS NOT NULL)", "reason"),
+    Index(None, "portfolio", "as_of"),
+)
+
+figures = Table(
+    "figures",
+    metadata,
+    _reference("forecast_id", "forecasts.id", primary_key=True),
+    Column("horizon", SmallInteger, primary_key=True),
+    Column("level", Double, primary_key=True),
+    _required("var", Double),
+    _required("es", Double),
+    _finite("var", "es"),
+    CheckConstraint("horizon >= 1 AND level > 0 AND level < 1 AND es >= var", "coherent"),
+)
+
+official_models = Table(
+    "official_models",
+    metadata,
+    _reference("portfolio", "portfolios.name", primary_key=True),
+    Column("as_of", Date, primary_key=True),
+    _required("model", Text),
+)
+
+scores = Table(
+    "scores",
+    metadata,
+    _reference("forecast_id", "forecasts.id", primary_key=True),
+    _required("date", Date),
+    _required("pnl", Double),
+    _required("pit", Double),
+    _reference("run_id", "runs.id"),
+    _finite("pnl"),
+    CheckConstraint("pit >= 0 AND pit <= 1", "pit"),
+)
+
+traffic_lights = Table(
+    "traffic_lights",
+    metadata,
+    _reference("portfolio", "portfolios.name", primary_key=True),
+    Column("model", Text, primary_key=True),
+    Column("date", Date, primary_key=True),
+    *_revisions("traffic_lights", "portfolio", "model", "date"),
+    _required("official", Boolean),
+    _required("days", Integer),
+    _required("exceptions", Integer),
+    _required("zone", Text),
+    _required("plus_factor", Double),
+    _reference("run_id", "runs.id"),
+    _one_of("zone", "green", "yellow", "red"),
+    CheckConstraint("exceptions >= 0 AND exceptions <= days AND days <= 250", "counts"),
+)
+
+capital_charges = Table(
+    "capital_charges",
+    metadata,
+    _reference("portfolio", "portfolios.name", primary_key=True),
+    Column("model", Text, primary_key=True),
+    Column("as_of", Date, primary_key=True),
+    Column("regime", Text, primary_key=True),
+    *_revisions("capital_charges", "portfolio", "model", "as_of", "regime"),
+    _required("official", Boolean),
+    _required("basis", Text),
+    _required("var", Double),
+    _required("mean_var", Double),
+    _required("multiplier", Double),
+    _required("charge", Double),
+    _reference("run_id", "runs.id"),
+    _one_of("regime", "basel96", "basel25", "frtb"),
+    _one_of("basis", "simulated", "sqrt"),
+    _finite("charge"),
+)
+
+reports = Table(
+    "reports",
+    metadata,
+    _id(),
+    _reference("portfolio", "portfolios.name"),
+    _required("date", Date),
+    _required("kind", Text),
+    _required("html_path", Text),
+    _required("pdf_path", Text),
+    _now("rendered_at"),
+    _reference("run_id", "runs.id"),
+    UniqueConstraint("portfolio", "date", "kind"),
+)
+
+deliveries = Table(
+    "deliveries",
+    metadata,
+    _id(),
+    _reference("report_id", "reports.id"),
+    _required("recipient", Text),
+    _required("message_id", Text),
+    Column("error", Text),  # Null when the server accepted the mail.
+    _now("attempted_at"),
+    _reference("run_id", "runs.id"),
+    Index(None, "report_id"),
+)
