@@ -1,0 +1,101 @@
+"""`run`, `backfill`, `serve` and `report`."""
+
+from contextlib import suppress
+from datetime import date
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from riskd.cli import console
+from riskd.cli.options import Portfolios, configuration, date_option
+from riskd.errors import InputError
+
+if TYPE_CHECKING:
+    from riskd.config.settings import Config
+
+
+class Kind(StrEnum):
+    DAILY = "daily"
+
+
+def run(
+    context: typer.Context,
+    day: Annotated[date | None, date_option("--date", "Use prices up to this day. Default: today.")] = None,
+) -> None:
+    """One cycle: ingest, forecast every day still due, score, report and mail."""
+    config = configuration(context)
+    today = config.schedule.today()
+    if day and day > today:
+        raise InputError(f"--date {day} is in the future: today is {today} in {config.schedule.timezone}.")
+    raise typer.Exit(run_once(config, day or today))
+
+
+def run_once(config: "Config", through: date) -> int:
+    from riskd.service.cycle import run_cycle
+    from riskd.service.run import start_run
+
+    with console.progress() as progress, start_run(config, "run", progress) as cycle:
+        publications = list(run_cycle(cycle, through))
+    for publication in publications:
+        print(publication.headline, publication.html, publication.pdf, sep="\n")
+    return cycle.exit_status(len(config.portfolios))
+
+
+def backfill(
+    context: typer.Context,
+    first: Annotated[date, date_option("--from", "The first day to forecast as of.")],
+    last: Annotated[date, date_option("--to", "The last day to forecast as of.")],
+    portfolios: Portfolios = None,
+    models: Annotated[list[str] | None, typer.Option("--model", help="Only this model. May be repeated.")] = None,
+    workers: Annotated[int, typer.Option(min=1, help="Processes that share a portfolio's models.")] = 1,
+) -> None:
+    """Forecast and score past days from stored prices, with zones and capital. Sends no mail."""
+    config = configuration(context)
+    names = list(config.select(portfolios or ()))
+
+    from riskd.service import backfill as history
+    from riskd.service.run import start_run
+
+    history.check_request(config, first, last, models or ())
+    with console.progress() as progress, start_run(config, "backfill", progress) as work:
+        lines = list(history.backfill(work, first, last, names, models or (), workers))
+    for line in lines:
+        print(line)
+    raise typer.Exit(work.exit_status(len(names)))
+
+
+def serve(context: typer.Context) -> None:
+    """Run a cycle now, and then on the schedule, until stopped."""
+    console.start_logging(timestamps=True)
+    with suppress(KeyboardInterrupt):
+        config = configuration(context)
+
+        from riskd.service import daemon
+
+        daemon.serve(config)
+    console.log.info("Stopped.")
+
+
+def report(
+    context: typer.Context,
+    day: Annotated[date | None, date_option("--date", "The valuation day. Default: the latest.")] = None,
+    portfolios: Portfolios = None,
+    kind: Annotated[Kind, typer.Option(help="The kind of report.")] = Kind.DAILY,
+    send: Annotated[bool, typer.Option("--send", help="Also mail it, even to those who have had it.")] = False,
+) -> None:
+    """Render reports from stored figures, and print where they are."""
+    config = configuration(context)
+    chosen = config.select(portfolios or ())
+    if send and not any(portfolio.recipients for portfolio in chosen.values()):
+        raise InputError(f"{config.path}: --send has nobody to mail. Set the portfolio's `recipients`.")
+
+    from riskd.service.publishing import publish_again
+    from riskd.service.run import start_run
+
+    with start_run(config, "report") as work:
+        for name in chosen:
+            with work.isolated(name):
+                publication = publish_again(work, name, day, mail=send)
+                print(publication.html, publication.pdf, sep="\n")
+    raise typer.Exit(work.exit_status(len(chosen)))

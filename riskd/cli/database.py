@@ -1,0 +1,94 @@
+"""`sql`, and the `db` commands."""
+
+import csv
+import re
+import sys
+import threading
+from contextlib import suppress
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.console import Console
+from rich.table import Column, Table
+
+from riskd.cli.console import log
+from riskd.cli.options import configuration
+from riskd.errors import InputError
+
+if TYPE_CHECKING:
+    from riskd.store.adhoc import Answer
+
+db = typer.Typer(no_args_is_help=True, help="Look after the database.")
+
+MOST_ROWS_ON_SCREEN = 1000
+FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.,]+(e[-+]?\d+)?%?$)")
+
+
+def sql(
+    context: typer.Context,
+    query: Annotated[str, typer.Argument(help="One statement, such as: select * from risk.capital")],
+    raw: Annotated[bool, typer.Option("--raw", help="Do not guard CSV text that looks like a formula.")] = False,
+) -> None:
+    """Run a read-only query. Prints a table on a terminal, and CSV with a header elsewhere."""
+    from riskd.store import adhoc
+    from riskd.store.database import open_database
+
+    if not query.strip():
+        raise InputError("The query is empty. Try: select * from risk.capital")
+    with open_database(configuration(context)) as engine, adhoc.query(engine, query) as answer:
+        if sys.stdout.isatty():
+            _show(answer)
+        else:
+            _write_csv(answer, raw)
+
+
+@db.command()
+def upgrade(context: typer.Context) -> None:
+    """Bring the database's schema up to this release."""
+    from riskd.store import schema
+    from riskd.store.database import open_database
+
+    with open_database(configuration(context), check_schema=False) as engine, engine.begin() as connection:
+        before, after = schema.upgrade(connection)
+    print(f"The schema is {'already' if before == after else 'now'} at version {after}.")
+
+
+@db.command()
+def url(
+    context: typer.Context,
+    hold: Annotated[bool, typer.Option("--hold", help="Keep the embedded server up until Ctrl-C.")] = False,
+) -> None:
+    """Print the database's URL, without its password, for psql and other tools."""
+    from riskd.store.database import database_url, open_database, without_password
+
+    config = configuration(context)
+    with database_url(config) as found:
+        if not hold:
+            print(without_password(found))
+            if not config.database_url:
+                log.info("The embedded server is up only while a riskd command is. Use --hold, or `riskd serve`.")
+            return
+        with open_database(config), suppress(KeyboardInterrupt):
+            print(without_password(found), flush=True)
+            log.info("Holding the database open. Press Ctrl-C to let go.")
+            threading.Event().wait()
+
+
+def _show(answer: "Answer") -> None:
+    sides = zip(answer.columns, answer.numeric, strict=True)
+    table = Table(*(Column(name, justify="right" if n else "left", overflow="fold") for name, n in sides), box=None)
+    for row in islice(answer.rows, MOST_ROWS_ON_SCREEN):
+        table.add_row(*row)
+    Console(markup=False, emoji=False, highlight=False).print(table)
+    if next(answer.rows, None) is not None:
+        log.warning("Only the first %d rows are shown. Redirect to a file for all of them.", MOST_ROWS_ON_SCREEN)
+
+
+def _write_csv(answer: "Answer", raw: bool) -> None:
+    """A leading apostrophe keeps a spreadsheet from running text such as =1+1."""
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(answer.columns)
+    for row in answer.rows:
+        cells = zip(row, answer.numeric, strict=True)
+        writer.writerow(f"'{c}" if c and not (raw or numeric) and FORMULA.match(c) else c for c, numeric in cells)

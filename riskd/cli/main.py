@@ -1,0 +1,48 @@
+"""The `riskd` command: its sub-commands, and how errors and signals become an exit status."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from riskd.cli import console, daily, database, prices, start, status
+from riskd.errors import InputError, RiskdError
+from riskd.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (start.demo, start.init, prices.ingest, daily.run, daily.backfill, daily.serve, daily.report):
+    app.command()(command)
+app.command()(status.status)
+app.command()(database.sql)
+app.add_typer(database.db, name="db")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"riskd {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def riskd(
+    context: typer.Context,
+    config: Annotated[Path, typer.Option(envvar="RISKD_CONFIG", help="The configuration.")] = Path("riskd.toml"),
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the release.")] = False,
+) -> None:
+    """Daily VaR and ES, Basel zones and capital: stored in PostgreSQL and mailed as a report."""
+    context.obj = config
+
+
+def main() -> None:
+    console.start_logging()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Matrices here are small, and a second thread costs more than it gives. It must be set before NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="riskd")
+    except RiskdError as error:
+        console.log.error("%s", error)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Report contents, charts, PDF and mail. Python holds the figures and templates hold the markup."""

@@ -1,0 +1,53 @@
+"""Forecasts as of past days, from stored prices, through the same steps as the daily cycle."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+from riskd.config.settings import Config
+from riskd.errors import InputError, suggestion
+from riskd.service.desk import Desk, open_desk
+from riskd.service.executors import executor
+from riskd.service.forecasting import forecast_days
+from riskd.service.run import Run
+from riskd.service.settling import settle
+
+log = logging.getLogger(__name__)
+
+
+def check_request(config: Config, first: date, last: date, models: Sequence[str]) -> None:
+    if first > last:
+        raise InputError(f"--from {first} is after --to {last}. Swap them.")
+    for model in models:
+        if model not in config.models:
+            raise InputError(f"{config.path} has no model {model!r}. {suggestion(model, config.models)}")
+
+
+def backfill(
+    run: Run, first: date, last: date, portfolios: Sequence[str], models: Sequence[str], workers: int
+) -> Iterator[str]:
+    """Yields a line about each portfolio. With no models named, each portfolio's own are used."""
+    with executor(workers) as pool:
+        for name in portfolios:
+            with run.isolated(name), open_desk(run, name, run.config.schedule.today()) as desk:
+                rows = _rows(desk, first, last)
+                chosen = list(dict.fromkeys(models)) or desk.portfolio.models
+                made = forecast_days(desk, rows, chosen, lambda _: "backfill", pool)
+                settle(desk, rows)
+                span = f"{desk.history.day(rows[0])} to {desk.history.day(rows[-1])}"
+                yield f"{name}: {made:,} new forecasts over {len(rows):,} valuation days, {span}"
+
+
+def _rows(desk: Desk, first: date, last: date) -> range:
+    history, rows = desk.history, desk.history.rows(first, last)
+    if not rows:
+        raise InputError(
+            f"There is no valuation day from {first} to {last}. "
+            f"Choose dates between {history.day(desk.book.first_row)} and {desk.last_day}."
+        )
+    desk.book.require(rows[-1])
+    if rows[0] < desk.book.first_row:
+        log.warning(
+            "%s: too little history before %s, so it starts there.", desk.name, history.day(desk.book.first_row)
+        )
+    return range(max(rows[0], desk.book.first_row), rows.stop)

@@ -1,0 +1,63 @@
+"""One command's work on the database: its identity, and the failures that it carries on past."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from riskd.config.settings import Config
+from riskd.errors import InputError, RiskdError
+from riskd.store import runs
+from riskd.store.database import describe, open_database
+from riskd.store.handles import Engine
+
+log = logging.getLogger(__name__)
+
+# Told a task's label, the days done and the days in all.
+Progress = Callable[[str, int, int], None]
+
+
+@dataclass(frozen=True)
+class Failure:
+    portfolio: str | None
+    bad_input: bool
+
+
+@dataclass(frozen=True)
+class Run:
+    id: int
+    config: Config
+    engine: Engine
+    progress: Progress
+    failures: list[Failure] = field(default_factory=list)
+
+    @contextmanager
+    def isolated(self, portfolio: str | None = None) -> Iterator[None]:
+        """Record a failure in this block, and go on: one file or portfolio must not stop the others."""
+        try:
+            yield
+        except Exception as error:
+            self.fail(portfolio, error)
+
+    def fail(self, portfolio: str | None, error: Exception) -> None:
+        expected = isinstance(error, RiskdError)
+        message = str(error) if expected else f"{type(error).__name__}: {describe(error)}"
+        # Without prices every portfolio fails in turn, which would bury the message that matters.
+        follows = portfolio and isinstance(error, InputError) and Failure(None, True) in self.failures
+        text = f"{portfolio}: {message}" if portfolio else message
+        log.log(logging.DEBUG if follows else logging.ERROR, "%s", text, exc_info=None if expected else error)
+        self.failures.append(Failure(portfolio, isinstance(error, InputError)))
+        runs.add_problem(self.engine, self.id, portfolio, message)
+
+    def exit_status(self, portfolios: int) -> int:
+        """2 if a file was refused or bad input stopped every portfolio, 1 for any other failure."""
+        refused = {failure.portfolio for failure in self.failures if failure.bad_input}
+        if refused and (None in refused or len(refused) >= portfolios):
+            return 2
+        return 1 if self.failures else 0
+
+
+@contextmanager
+def start_run(config: Config, command: str, progress: Progress = lambda *_: None) -> Iterator[Run]:
+    with open_database(config) as engine, runs.recorded(engine, command) as run_id:
+        yield Run(run_id, config, engine, progress)

@@ -1,0 +1,63 @@
+"""The state of a workspace at a glance."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from riskd.config.settings import Config
+from riskd.reports.daily import DailyReport
+from riskd.store import runs, snapshots
+from riskd.store.database import open_database
+
+LONGEST_CLOSURE_DAYS = 5  # Easter and Christmas close markets for four or five.
+
+
+@dataclass(frozen=True)
+class PortfolioStatus:
+    portfolio: str
+    as_of: date | None = None
+    model: str | None = None
+    currency: str | None = None
+    var: float | None = None  # One day, 99%, as is `es`.
+    es: float | None = None
+    zone: str | None = None
+    exceptions: int | None = None
+    days: int | None = None
+    provisional: bool | None = None
+
+
+@dataclass(frozen=True)
+class Status:
+    last_run: runs.RunRecord | None
+    next_run: datetime
+    portfolios: list[PortfolioStatus]
+    problems: list[str]
+
+
+def status(config: Config) -> Status:
+    now, portfolios = config.schedule.now(), []
+    with open_database(config) as engine, engine.begin() as connection:
+        runs.mark_dead_runs(connection)
+        last = runs.last_cycle(connection)
+        problems = list(last.problems) if last else []
+        if last and last.status == "interrupted":
+            problems.append(f"Run {last.id} was interrupted. The next run finishes its work.")
+        for name in config.portfolios:
+            day = snapshots.latest_day(connection, name)
+            if day is None:
+                portfolios.append(PortfolioStatus(name))
+                problems.append(f"{name}: There is no forecast yet. Use `riskd run`.")
+                continue
+            report = DailyReport(snapshots.load(connection, name, day), [])
+            portfolios.append(_summary(report))
+            problems += [f"{name}: {sentence}" for sentence in report.attention]
+            if (age := (now.date() - day).days) > LONGEST_CLOSURE_DAYS:
+                problems.append(f"{name}: The last forecast, as of {day}, is {age:,} days old.")
+    return Status(last, config.schedule.next_after(now), portfolios, problems)
+
+
+def _summary(report: DailyReport) -> PortfolioStatus:
+    official, figure, light = report.official, report.headline, report.official.light
+    standing = (light.zone, light.exceptions, light.days, light.provisional) if light else (None,) * 4
+    return PortfolioStatus(
+        report.snapshot.portfolio, report.snapshot.day, official.name, report.currency, figure.var, figure.es, *standing
+    )
