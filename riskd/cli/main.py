@@ -1,5 +1,6 @@
 """The `riskd` command: its sub-commands, and how errors and signals become an exit status."""
 
+import io
 import os
 import signal
 import sys
@@ -38,6 +39,8 @@ def riskd(
 
 def main() -> None:
     console.start_logging()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Names must survive a service manager's bare locale.
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Matrices here are small, and a second thread costs more than it gives. It must be set before NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

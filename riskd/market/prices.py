@@ -1,6 +1,7 @@
 """Price files: long (date, symbol, price), wide (a column a symbol), or one instrument a file."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -38,6 +39,7 @@ def read_prices(path: Path, options: ReadOptions) -> PriceFile:
         cells = [cell for cell in found if not is_missing(cell.price)]
         if not cells:
             raise InputError("has a header but no prices. Remove it, or export the prices again.")
+        _check_symbols(cells, code_page_unsure=sheet.guessed_encoding and not options.symbol)
         return PriceFile(layout, _parse(sheet, cells, options), sheet.notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -55,7 +57,9 @@ def _layout(sheet: Sheet, symbol: str | None, file_name: str) -> tuple[str, Iter
         return f"long, prices from {names[price]!r}", cells
     if price is None and symbol is None:
         if sum(headers.is_among(name, headers.OTHER_FIELDS) for name in names) < max(2, len(others) / 2):
-            return "wide", _wide(sheet, others)
+            remarks = [i for i in others if _is_text(sheet, i)]
+            skipped = f", without the text under {listing(names[i] for i in remarks)}" if remarks else ""
+            return f"wide{skipped}", _wide(sheet, [i for i in others if i not in remarks])
     elif price is None and len(others) == 1:
         price = others[0]
     if price is None:
@@ -72,6 +76,13 @@ def _layout(sheet: Sheet, symbol: str | None, file_name: str) -> tuple[str, Iter
     only = symbol or _stem(file_name)
     cells = (Cell(row.number, only, row.cells[at], row.cells[price]) for row in sheet.rows)
     return f"one instrument, prices from {names[price]!r}", cells
+
+
+def _is_text(sheet: Sheet, column: int) -> bool:
+    """A column of remarks: something is written there, but never a digit, so no price is lost with it."""
+    if any(character.isdigit() for row in sheet.rows for character in row.cells[column]):
+        return False
+    return not all(is_missing(row.cells[column]) for row in sheet.rows)
 
 
 def _stem(file_name: str) -> str:
@@ -97,15 +108,35 @@ def _wide(sheet: Sheet, columns: list[int]) -> Iterator[Cell]:
             yield Cell(row.number, names[i], row.cells[at], row.cells[i])
 
 
+def _check_symbols(cells: list[Cell], *, code_page_unsure: bool) -> None:
+    spellings: dict[str, Cell] = {}
+    for cell in sorted({cell.symbol: cell for cell in reversed(cells)}.values()):
+        if not cell.symbol:
+            raise InputError(f"row {cell.row}: {cell.price[:40]!r} has no symbol. Add it, or remove the row.")
+        if code_page_unsure and not cell.symbol.isascii():
+            raise InputError(
+                f"row {cell.row}: the file is not UTF-8, so the symbol {cell.symbol!r} may be misspelt. "
+                'Save it as UTF-8, or set `encoding` (--encoding), as in "cp1252".'
+            )
+        try:
+            check_name(cell.symbol)
+        except ValueError as error:
+            raise InputError(f"row {cell.row}: the symbol {error}") from None
+        # Lookalikes that never share a day are one series, which a slip would split in two.
+        first = spellings.setdefault(unicodedata.normalize("NFKC", cell.symbol).casefold().rstrip("."), cell)
+        if first is not cell:
+            days = {c.day for c in cells if c.symbol == first.symbol}
+            if not any(c.day in days for c in cells if c.symbol == cell.symbol):
+                raise InputError(
+                    f"row {first.row} has the symbol {first.symbol!r} and row {cell.row} has {cell.symbol!r}. "
+                    "Spell it one way."
+                )
+
+
 def _parse(sheet: Sheet, cells: list[Cell], options: ReadOptions) -> dict[tuple[str, date], float]:
     def where(position: int) -> str:
         return f"row {cells[position].row}, {cells[position].symbol}"
 
-    for symbol, row in {cell.symbol: cell.row for cell in reversed(cells)}.items():
-        try:
-            check_name(symbol)
-        except ValueError as error:
-            raise InputError(f"row {row}: the symbol {error}") from None
     first_rows: dict[str, int] = {}
     for line in sheet.rows:
         if line.cells[sheet.date_column]:

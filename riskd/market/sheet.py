@@ -39,12 +39,14 @@ class Sheet:
     rows: list[Row]  # Without blank rows, and all as wide as the header.
     date_column: int
     delimiter: str
+    guessed_encoding: bool
     notes: tuple[str, ...]
 
 
 def read_sheet(path: Path, encoding: str | None) -> Sheet:
     """Errors name the row; the caller adds the file."""
-    text, notes = _decode(_content(path), encoding)
+    text, guessed = _decode(_content(path), encoding)
+    notes = ["read as Windows-1252"] if guessed else []
     delimiter, header, date_column = _find_header(text)
     rows = [row for row in _rows(text, delimiter) if row.number > header.number]
     while rows and _is_footer(rows[-1]):
@@ -57,7 +59,7 @@ def read_sheet(path: Path, encoding: str | None) -> Sheet:
                 f"Remove the extra cells, or quote a value that contains {delimiter!r}."
             )
         row.cells[width:] = [""] * (width - len(row.cells))
-    return Sheet(header, rows, date_column, delimiter, tuple(notes))
+    return Sheet(header, rows, date_column, delimiter, guessed, tuple(notes))
 
 
 def _content(path: Path) -> bytes:
@@ -77,7 +79,8 @@ def _content(path: Path) -> bytes:
     return content
 
 
-def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+def _decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
+    """The text, and whether its code page is a guess."""
     marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
     if not (marked or encoding) and b"\0" in content[:2]:
         marked = "utf-16-be" if content[0] == 0 else "utf-16-le"
@@ -88,8 +91,7 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            notes = ["read as Windows-1252"] if candidate == "cp1252" and not chosen else []
-            return unicodedata.normalize("NFC", text).rstrip("\x1a"), notes
+            return unicodedata.normalize("NFC", text).rstrip("\x1a"), candidate == "cp1252" and not chosen
     raise InputError(f"is not {chosen or 'UTF-8'} text. Save it as UTF-8 CSV, or set `encoding`.")
 
 

@@ -9,6 +9,7 @@ from riskd.config.settings import Config, Source
 from riskd.errors import InputError, listing
 from riskd.market.options import ReadOptions
 from riskd.market.prices import PriceFile, read_prices
+from riskd.reports.formats import count
 from riskd.service.run import Run
 from riskd.store import prices
 
@@ -74,7 +75,7 @@ def options_for(config: Config, path: Path, given: ReadOptions) -> ReadOptions:
 def summary(file: PriceFile) -> str:
     symbols, days = (sorted(set(part)) for part in zip(*file.prices, strict=True))
     how = "; ".join([file.layout, *file.notes])
-    return f"{len(file.prices):,} prices of {listing(symbols)} from {days[0]} to {days[-1]} ({how})"
+    return f"{count(len(file.prices), 'price')} of {listing(symbols)} from {days[0]} to {days[-1]} ({how})"
 
 
 def preview(file: PriceFile) -> str:
@@ -82,7 +83,7 @@ def preview(file: PriceFile) -> str:
     series: dict[str, list[str]] = {}
     for (symbol, day), price in sorted(file.prices.items()):
         series.setdefault(symbol, []).append(f"{price!r} on {day}")
-    lines = [f"  {symbol}: {len(s):,} prices, from {s[0]} to {s[-1]}" for symbol, s in series.items()]
+    lines = [f"  {symbol}: {count(len(s), 'price')}, from {s[0]} to {s[-1]}" for symbol, s in series.items()]
     return "\n".join([summary(file), *lines])
 
 

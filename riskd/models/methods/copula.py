@@ -45,7 +45,7 @@ class CopulaGarch(Method):
 
         def log_returns(horizon: int) -> Iterator[Array]:
             matrices = (dcc.expected_correlation(tomorrow, target, a + b, day) for day in range(horizon))
-            factors: list[Array] = [np.linalg.cholesky(matrix) for matrix in matrices]
+            factors: list[Array] = [np.asarray(np.linalg.cholesky(matrix)) for matrix in matrices]
             for batch in draws.normals(self.spec.seed, self.spec.scenarios, horizon, size + 1):
                 yield margins.simulate(map(innovations, factors, batch))
 

@@ -1,0 +1,98 @@
+import io
+
+import pytest
+from pypdf import PdfReader
+
+from tests.support.data import real_prices
+from tests.support.smtp import PASSWORD
+from tests.support.workspace import QUICK
+
+TO = QUICK + 'recipients = ["one@example.com", "two@example.com"]\n'
+
+
+@pytest.fixture
+def priced(workspace):
+    workspace.write_prices(real_prices("2008", "2008"))
+    return workspace
+
+
+@pytest.mark.parametrize("security", ["starttls", "tls"])
+def test_the_report_arrives_whole_over_a_verified_login(priced, mail_server, monkeypatch, security):
+    monkeypatch.setenv("RISKD_SMTP_PASSWORD", PASSWORD)
+    server = mail_server(security=security, login=True)
+    priced.configure(TO, server.settings()).riskd("run")
+    (message,) = server.messages
+    assert server.recipients == [["one@example.com", "two@example.com"]]
+    parts = list(message.walk())
+    assert [part.get_content_subtype() for part in parts] == [
+        "mixed",
+        "alternative",
+        "plain",
+        "related",
+        "html",
+        "png",
+        "pdf",
+    ]
+    assert f'src="cid:{parts[5]["Content-ID"].strip("<>")}"' in parts[4].get_content()
+    assert parts[6].get_content() == (priced.folder / "reports/book/2008-12-31-daily.pdf").read_bytes()
+    var = f"{float(priced.rows('select var from forecasts order by as_of desc, horizon, level desc')[0][0]):,.0f}"
+    pdf_text = PdfReader(io.BytesIO(parts[6].get_content())).pages[0].extract_text()
+    for text in (message["Subject"], parts[2].get_content(), parts[4].get_content(), pdf_text):
+        assert var in text
+
+
+@pytest.mark.parametrize("security", ["starttls", "tls"])
+@pytest.mark.parametrize(("certified", "trusted"), [("127.0.0.1", False), ("elsewhere.example", True)])
+def test_an_unverified_server_gets_nothing(priced, mail_server, security, certified, trusted):
+    server = mail_server(security=security, certified=certified)
+    assert "is not trusted" in priced.configure(TO, server.settings(trusted)).riskd("run", expect=1).err
+    assert not server.messages
+
+
+def test_starttls_is_never_skipped(priced, mail_server):
+    server = mail_server(security="none")
+    priced.configure(TO, server.settings().replace('"none"', '"starttls"'))
+    assert "STARTTLS" in priced.riskd("run", expect=1).err
+    assert not server.messages
+
+
+def test_a_wrong_password_is_explained_and_never_shown(priced, mail_server, monkeypatch):
+    monkeypatch.setenv("RISKD_SMTP_PASSWORD", "hunter2")
+    result = priced.configure(TO, mail_server(security="starttls", login=True).settings()).riskd("run", expect=1)
+    assert "refused the login" in result.err
+    assert "hunter2" not in result.err + priced.riskd("status").out
+
+
+def test_after_an_outage_the_next_run_mails_each_recipient_once(priced, mail_server):
+    server = mail_server(running=False)
+    priced.configure(TO, server.settings()).riskd("run", expect=1)
+    assert "was not mailed" in priced.riskd("status").out
+    server.launch()
+    server.refuse = {"two@example.com"}
+    assert "550 No such user" in priced.riskd("run", expect=1).err
+    server.refuse = set()
+    priced.riskd("run")
+    priced.riskd("run")
+    assert server.recipients == [["one@example.com"], ["two@example.com"]]
+    priced.riskd("report", "--send")
+    assert server.recipients[2:] == [["one@example.com", "two@example.com"]]
+
+
+def test_mail_goes_out_when_the_files_cannot_be_written(priced, mail_server):
+    server = mail_server()
+    priced.configure(TO, server.settings())
+    (priced.folder / "reports").write_text("in the way")
+    assert "Cannot write the report" in priced.riskd("run", expect=1).err
+    assert len(server.messages) == 1
+
+
+@pytest.mark.parametrize("name", ["<b>=1+1/../x", "=?utf-8?q?a=0Ab?=", "..", "日本 {{ 7 * 7 }}"])
+def test_a_portfolios_name_stays_text(priced, mail_server, name):
+    server = mail_server()
+    priced.configure(TO, server.settings(), name=name).riskd("run")
+    (page,) = priced.folder.parent.rglob("*.html")
+    assert page.parent.parent == priced.folder / "reports"
+    assert f">{name.replace('<', '&lt;').replace('>', '&gt;')}</h1>" in page.read_text()
+    assert server.messages[0]["Subject"].replace("\u200b", "").startswith(f"{name} 2008-12-31")
+    heading = PdfReader(page.with_suffix(".pdf")).pages[0].extract_text()
+    assert name.replace("日本", "[U+65E5][U+672C]") in heading

@@ -1,0 +1,56 @@
+"""Real prices from the arch package, and simulated ones whose truth is known."""
+
+from datetime import date
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from riskd.models.window import Window
+
+DAY = date(2020, 1, 6)
+
+
+@cache
+def _real_prices():
+    from arch.data import nasdaq, sp500, wti
+
+    series = {"NASDAQ": nasdaq.load()["Adj Close"], "SP500": sp500.load()["Adj Close"], "WTI": wti.load().iloc[:, 0]}
+    return pd.DataFrame(series).sort_index().loc["1999":"2018"].dropna(how="all").rename_axis("date")
+
+
+def real_prices(first="1999", last="2018"):
+    return _real_prices().loc[first:last].copy()
+
+
+def real_returns(symbol, last, days=1000):
+    return np.diff(np.log(real_prices(last=last)[symbol].dropna().to_numpy()))[-days:]
+
+
+def window_of(returns, exposures=None, as_of=DAY, first_common=0):
+    returns = np.asarray(returns, dtype=float).reshape(len(returns), -1)
+    size = returns.shape[1]
+    exposures = np.ones(size) if exposures is None else np.array(exposures, dtype=float)
+    return Window(as_of, tuple(f"A{i:02}" for i in range(size)), returns, exposures, first_common)
+
+
+def real_window(last="2008-10-15", exposures=(1.0, 1.0, 1.0), days=1000):
+    return window_of(np.diff(np.log(real_prices(last=last).dropna().to_numpy()), axis=0)[-days:], exposures)
+
+
+def dcc_t_scores(days, target, a, b, nu, seed):
+    """Normal scores of a simulated DCC t copula."""
+    rng, q = np.random.default_rng(seed), np.array(target, dtype=float)
+    x = np.empty((days, len(q)))
+    for t in range(days):
+        scale = np.sqrt(np.diag(q))
+        factor = np.linalg.cholesky(q / np.outer(scale, scale))
+        x[t] = factor @ rng.standard_normal(len(q)) * np.sqrt((nu - 2) / rng.chisquare(nu))
+        q = (1 - a - b) * np.asarray(target) + a * np.outer(x[t], x[t]) + b * q
+    return stats.norm.ppf(stats.t.cdf(x * np.sqrt(nu / (nu - 2)), nu))
+
+
+def numerical_gradient(function, values, steps):
+    steps = np.broadcast_to(steps, len(values))
+    return np.array([(function(values + e) - function(values - e)) / (2 * e.sum()) for e in np.diag(steps)])
