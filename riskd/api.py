@@ -53,11 +53,15 @@ def forecast(
     horizons: Sequence[int] = (1, 10),
     missing: str = "carry",
 ) -> pd.DataFrame:
-    """VaR and ES as of the last date, as the service would publish them: as_of, horizon, level, var, es, fallback."""
+    """VaR and ES as of the last date, as the service would publish them.
+
+    The columns are as_of, horizon, level, var, es, fallback and notes.
+    """
     book, request = _book(prices, weights, value, missing), _request(model, levels, horizons)
     (made,) = roll(request, book, [len(book.history.days) - 1], {})
     wanted = [figure for figure in made.figures if figure.horizon in horizons and figure.level in levels]
-    return pd.DataFrame({"as_of": pd.Timestamp(made.as_of), **asdict(f), "fallback": made.fallback} for f in wanted)
+    labels = {"fallback": made.fallback, "notes": "; ".join([*made.cautions, *made.notes]) or None}
+    return pd.DataFrame({"as_of": pd.Timestamp(made.as_of), **asdict(figure), **labels} for figure in wanted)
 
 
 def backtest(

@@ -57,7 +57,7 @@ COLUMNS = {
     "multiplier": "3, plus the plus factor known at that close.",
     "name": "The parameter, such as omega or nu. rho[A,B] is the copula's long-run correlation of A and B.",
     "nobs": "The number of days in the likelihood.",
-    "notes": "Warnings about the fit. Null if there are none.",
+    "notes": "Warnings about the data or the model. Null if there are none.",
     "official": "Whether this was the portfolio's official model on the day of the forecast.",
     "origin": "live (the newest day of a run), late (a missed day, caught up) or backfill (history).",
     "parameters.value": "The estimate.",

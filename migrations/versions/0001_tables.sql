@@ -154,6 +154,7 @@ CREATE TABLE riskd_private.forecasts (
     origin TEXT NOT NULL,
     fallback TEXT,
     notes TEXT[] NOT NULL,
+    cautions TEXT[] NOT NULL,
     quantiles REAL[] NOT NULL,
     volatilities REAL[] NOT NULL,
     input_hash BYTEA NOT NULL,

@@ -15,7 +15,8 @@ SELECT symbol, date, kind, detail, run_id FROM riskd_private.data_issues;
 CREATE VIEW risk.forecasts AS
 SELECT f.portfolio, f.model, o.model IS NOT NULL AS official, f.as_of, g.horizon::integer, g.level, g.var, g.es,
     v.value, v.currency, f.origin, f.fallback, f.run_id, f.revision, t.as_of AS fitted_on, m.spec,
-    encode(f.input_hash, 'hex') AS input_hash
+    encode(f.input_hash, 'hex') AS input_hash,
+    nullif(array_to_string(f.cautions || f.notes, '; '), '') AS notes
 FROM riskd_private.forecasts f
 JOIN riskd_private.figures g ON g.forecast_id = f.id
 JOIN riskd_private.valuations v ON v.id = f.valuation_id

@@ -46,4 +46,6 @@ class Book:
         start = max(row + 1 - length, 1)
         unlisted = int((self.history.priced_row[start - 1 : row] < 0).any(axis=1).sum())
         returns = self.history.returns[start : row + 1]
-        return Window(self.history.day(row), self.history.symbols, returns, self.exposures, unlisted)
+        days = self.history.days[start - 1 : row + 1] + np.timedelta64(1, "D")
+        weekdays = np.busday_count(days[:-1], days[1:]).astype(float)
+        return Window(self.history.day(row), self.history.symbols, returns, self.exposures, unlisted, weekdays)

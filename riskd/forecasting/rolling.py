@@ -7,8 +7,8 @@ from datetime import date
 
 import numpy as np
 
-from riskd.errors import listing
 from riskd.forecasting.book import Book
+from riskd.forecasting.cautions import cautions
 from riskd.measures import quantiles, tail
 from riskd.models.base import Fit, ModelError
 from riskd.models.registry import METHODS
@@ -37,7 +37,8 @@ class Forecast:
     quantiles: tuple[float, ...]  # Of the one-day P&L.
     volatilities: tuple[float, ...]
     fallback: str | None
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # About the model.
+    cautions: tuple[str, ...]  # About the data, and so for the top of the report.
     input_hash: bytes
 
 
@@ -91,8 +92,6 @@ def _forecast(request: Request, fit: Fit, window: Window) -> Forecast:
         figures += tail.figures(pnl, horizon, request.levels)
         if horizon == 1:
             summary = quantiles.summarise(pnl)
-    stuck = [symbol for symbol, stale in zip(window.symbols, window.stale[-1], strict=True) if stale]
-    notes = [f"no price change for a week or more in {listing(stuck)}"] if stuck else []
     return Forecast(
         as_of=window.as_of,
         fit=fit,
@@ -100,6 +99,7 @@ def _forecast(request: Request, fit: Fit, window: Window) -> Forecast:
         quantiles=summary,
         volatilities=tuple(outlook.volatilities.tolist()),
         fallback="; ".join(filter(None, [*fit.fallbacks, outlook.fallback])) or None,
-        notes=(*outlook.notes, *notes),
+        notes=outlook.notes,
+        cautions=tuple(cautions(window, outlook.volatilities)),
         input_hash=window.digest(),
     )

@@ -11,6 +11,7 @@ from riskd.errors import listing
 FEWEST_COMMON_DAYS = 15
 SMALLEST_EIGENVALUE = 1e-8
 IDENTICAL = 0.9999
+LEAST_SPREAD = 0.05**2
 
 
 @dataclass(frozen=True)
@@ -44,19 +45,20 @@ class Pairwise:
         return [f"these series move as one: {pairs}"] if pairs else []
 
     def shrunk(self) -> tuple[Array, float]:
-        """The matrix pulled towards its mean correlation, and the weight of that pull.
+        """The matrix pulled towards its mean correlation, and the median weight of that pull.
 
-        The weight is the share of the correlations' spread that sampling error explains, with
-        var(r) = (1 - r^2)^2 / days. Pulling towards the mean, not zero, keeps a long book's risk whole.
+        A pair's weight is v / (v + s): v = (1 - r^2)^2 / days is its sampling variance, and s is the spread of
+        the correlations that sampling does not explain. So a tight hedge or a long history barely moves.
+        Pulling towards the mean, not zero, keeps a long book's risk whole.
         """
         pairs = np.triu(self.known, 1)
-        r = self.matrix[pairs]
-        if r.size < 2 or r.var() == 0.0:
+        if not pairs.any():
             return self.matrix, 0.0
-        weight = min(float(((1.0 - r**2) ** 2 / self.days[pairs]).mean() / r.var()), 1.0)
-        matrix = np.where(self.known, (1.0 - weight) * self.matrix + weight * r.mean(), 0.0)
-        np.fill_diagonal(matrix, 1.0)
-        return matrix, weight
+        r, noise = self.matrix[pairs], (1.0 - self.matrix**2) ** 2 / np.maximum(self.days, 1.0)
+        # The floor keeps one unusual pair from being flattened by a book that is otherwise uniform.
+        spread = max(float(r.var() - noise[pairs].mean()), LEAST_SPREAD)
+        weights = np.where(self.known, noise / (noise + spread), 0.0)
+        return self.matrix + weights * (r.mean() - self.matrix), float(np.median(weights[pairs]))
 
 
 def repaired(matrix: Array) -> tuple[Array, list[str]]:

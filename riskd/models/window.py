@@ -12,6 +12,8 @@ from riskd.arrays import Array, Mask
 
 # A liquid price repeats now and then; a week without a move is a feed that has stuck.
 STALE_RUN = 5
+# Markets close for up to four weekdays. A return that spans more is missing data, and no one-day shock.
+LONG_GAP = 5
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Window:
     returns: Array  # Days x assets of log returns; NaN where the price was carried or had not begun.
     exposures: Array
     first_common: int = 0  # The first row before which every asset already had a price.
+    weekdays: Array | None = None  # From the previous valuation day to each row; one each if not given.
 
     @cached_property
     def stale(self) -> Mask:
@@ -29,9 +32,23 @@ class Window:
         return runs
 
     @cached_property
+    def spacing(self) -> float:
+        """The usual number of weekdays between valuation days: 1, unless the prices are weekly or rarer."""
+        return 1.0 if self.weekdays is None else max(float(np.median(self.weekdays)), 1.0)
+
+    @cached_property
+    def spans(self) -> Array:
+        """How many usual days each return covers, where that is a long gap, and 1 elsewhere."""
+        steps = np.ones(len(self.returns)) if self.weekdays is None else self.weekdays / self.spacing
+        clock = np.where(np.isfinite(self.returns) & ~self.stale, steps.cumsum()[:, None], np.nan)
+        spans = np.ones(clock.shape)
+        spans[1:] = clock[1:] - np.fmax.accumulate(clock, axis=0)[:-1]
+        return np.where(spans >= LONG_GAP, spans, 1.0)
+
+    @cached_property
     def observed(self) -> Array:
-        """The returns that may enter a likelihood or a volatility filter: neither carried nor stale."""
-        return np.where(self.stale, np.nan, self.returns)
+        """What likelihoods and volatility filters see: no carried or stale day, and long gaps scaled to a day."""
+        return np.where(self.stale, np.nan, self.returns / np.sqrt(self.spans))
 
     @cached_property
     def synchronous(self) -> Mask:
@@ -42,6 +59,6 @@ class Window:
     def digest(self) -> bytes:
         """A hash of the inputs, stored with whatever is computed from them."""
         content = hashlib.sha256("\0".join(self.symbols).encode())
-        for values in (np.nan_to_num(self.returns, nan=np.inf), self.exposures):
+        for values in (np.nan_to_num(self.returns, nan=np.inf), self.spans, self.exposures):
             content.update(values.astype("<f8").tobytes())
         return content.digest()

@@ -140,7 +140,9 @@ class DailyReport:
         book = self.official.valuation
         quotes = zip(book.symbols, book.priced_on, strict=True)
         if carried := [f"{symbol} (last priced {long_date(day)})" for symbol, day in quotes if day < book.as_of]:
-            yield f"No new price for {listing(carried)}, so the last one was carried."
+            yield f"No new price for {listing(carried)}. The last one was carried, so P&L and VaR omit any move since."
+        for caution in self.official.cautions:
+            yield f"{caution[0].upper()}{caution[1:]}."
         if late := self.snapshot.caught_up:
             days = listing(map(long_date, late))
             yield f"{count(len(late), 'missed day').capitalize()} had to be forecast late: {days}."

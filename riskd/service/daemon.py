@@ -1,6 +1,7 @@
 """`riskd serve`: the cycle at start-up, then on the schedule. The scheduler only wakes it."""
 
 import logging
+import signal
 import threading
 from datetime import UTC, datetime
 
@@ -28,7 +29,14 @@ class RealCron(BaseTrigger):  # type: ignore[misc]
 
 def serve(config: Config) -> None:
     """Runs until interrupted. Cycles run in this thread, so that a signal stops one at once."""
-    due = threading.Event()
+    due, stopping = threading.Event(), []
+
+    def stop(number: int, _: object) -> None:
+        stopping.append(number)  # In case the exception is raised where a library swallows it.
+        raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
     scheduler = BackgroundScheduler(timezone=UTC)
     scheduler.add_job(due.set, RealCron(config.schedule), coalesce=True, misfire_grace_time=None)
     # Fails early on a wrong URL, and keeps an embedded server up for analysts between cycles.
@@ -38,6 +46,8 @@ def serve(config: Config) -> None:
             while True:
                 due.clear()
                 _cycle(config)
+                if stopping:
+                    return
                 log.info("Next run: %s", config.schedule.next_after(config.schedule.now()))
                 due.wait()
         finally:

@@ -58,7 +58,7 @@ def store(connection: Connection, series: Series, entries: Sequence[Entry], inge
     ids = bulk.reserve_ids(connection, forecasts, len(entries))
     valuation_ids = valuations.store(connection, series.portfolio, [entry.valuation for entry in entries])
     shared = {"portfolio": series.portfolio, "model": series.model, "ingest_id": ingest_id, "run_id": run_id}
-    kept = ("as_of", "fallback", "notes", "quantiles", "volatilities", "input_hash")
+    kept = ("as_of", "fallback", "notes", "cautions", "quantiles", "volatilities", "input_hash")
     heads, lines = [], []
     for forecast_id, valuation_id, entry in zip(ids, valuation_ids, entries, strict=True):
         links = {"id": forecast_id, "valuation_id": valuation_id, "fit_id": entry.fit_id, "revision": 1}

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, func, insert, select, text
 from sqlalchemy.dialects import postgresql
@@ -99,11 +100,11 @@ def load(connection: Connection, symbols: Sequence[str], through: date, ingest_i
     buffer = io.StringIO()
     with bulk.driver_cursor(connection) as source:
         source.copy_expert(source.mogrify(EXPORT, [list(symbols), through, ingest_id]), buffer)
-    buffer.seek(0)
-    kinds = {"place": "int64", "day": "int64", "price": "float64"}
-    rows = pd.read_table(buffer, names=list(kinds), dtype=kinds, float_precision="round_trip")
-    wide = rows.pivot(index="day", columns="place", values="price").reindex(columns=range(len(symbols)))
-    return pd.DataFrame(wide.to_numpy(float), index=pd.to_datetime(wide.index, unit="D"), columns=list(symbols))
+    place, day, price = np.fromstring(buffer.getvalue(), sep=" ").reshape(-1, 3).T
+    days, row = np.unique(day.astype(np.int64), return_inverse=True)
+    wide = np.full((len(days), len(symbols)), np.nan)
+    wide[row, place.astype(np.intp)] = price
+    return pd.DataFrame(wide, index=pd.to_datetime(days, unit="D"), columns=list(symbols))
 
 
 def symbols(connection: Connection) -> list[str]:

@@ -52,6 +52,7 @@ class ModelDay:
     origin: str
     fallback: str | None
     notes: list[str]
+    cautions: list[str]
     run_id: int
     light: TrafficLight | None
     earlier_light: TrafficLight | None
@@ -94,7 +95,7 @@ def load(connection: Connection, portfolio: str, day: date) -> Snapshot:
 def _model_days(connection: Connection, portfolio: str, day: date, limit: int | None = None) -> list[ModelDay]:
     """The official model first."""
     official = connection.scalar(select(t.official_models.c.model).filter_by(portfolio=portfolio, as_of=day))
-    kept = ("id", "model", "fit_id", "origin", "fallback", "notes", "volatilities", "run_id")
+    kept = ("id", "model", "fit_id", "origin", "fallback", "notes", "cautions", "volatilities", "run_id")
     query = (
         select(*(t.forecasts.c[name] for name in kept), t.model_versions.c.spec, *valuations.COLUMNS)
         .select_from(t.forecasts.join(t.valuations).join(t.fits, t.fits.c.id == t.forecasts.c.fit_id))
@@ -124,6 +125,7 @@ def _model_day(connection: Connection, portfolio: str, row: Row[*tuple[Any, ...]
         origin=row.origin,
         fallback=row.fallback,
         notes=row.notes,
+        cautions=row.cautions,
         run_id=row.run_id,
         light=lights[0] if lights else None,
         earlier_light=lights[1] if len(lights) > 1 else None,

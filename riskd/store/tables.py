@@ -232,6 +232,7 @@ forecasts = Table(
     _required("origin", Text),
     Column("fallback", Text),
     _required("notes", ARRAY(Text)),
+    _required("cautions", ARRAY(Text)),
     _required("quantiles", ARRAY(REAL)),  # On the grid in measures/quantiles.py.
     _required("volatilities", ARRAY(REAL)),
     _required("input_hash", LargeBinary),

@@ -38,7 +38,7 @@ def read(tmp_path_factory):
         WIDE.replace("date", ""),
         WIDE + "2020-01-02,1234.50,20\n",
         "Datum;AAA;BBB\r\n02.01.2020;1.234,5 €;20\r\n13.01.2020;1.240,25 €\r\n;;\r\n".encode("cp1252"),
-        'Closing prices\nDate,2020-02-01\n\nDate,AAA,BBB\n1/2/2020,"$1,234.50",20\n1/13/2020,"1,240.25",null\nSource: us',
+        'Closes\nDate,2020-02-01\n\nDate,AAA,BBB\n1/2/2020,"$1,234.50",20\n1/13/2020,"1,240.25",null\nSource: us',
         'date,AAA,BBB\n"Jan 2, 2020",1234.5,2e1\n13-Jan-20,1240.25,.\n',
         "date,AAA,BBB,\n2020-01-02 00:00:00-05:00,1234.5,20,\n2020-01-13T17:30:00Z,1240.25,,\n",
         '"","date","AAA","BBB","note"\n"1",2020-01-02,1234.5,20,checked\n"2",2020-01-13,1240.25,NA,\n',

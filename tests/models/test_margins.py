@@ -98,6 +98,7 @@ def test_carried_days_leave_the_fit_as_if_they_were_not_there():
 def test_a_stale_run_is_left_out_and_noted():
     returns = real_returns("SP500", "2015")
     fitted = fit_one(np.insert(returns, 400, np.zeros(17)))
+    returns[400] /= np.sqrt(18)  # The return that ends the run covers all of it.
     assert fitted.parameters == fit_one(returns).parameters
     assert fitted.notes == ("17 days of unchanged prices were left out of the fit",)
 

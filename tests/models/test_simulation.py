@@ -29,6 +29,11 @@ def constant_fit(family, volatilities, shape, copula=None):
     return Fit("copula", DAY, tuple(m.name for m in margins), margins, copula)
 
 
+def quiet_window(exposures):
+    """Returns too small for the EWMA floor to lift a constant variance."""
+    return window_of(real_window().returns[:, : len(exposures)] / 1e6, exposures)
+
+
 def lognormal(exposure, sigma, level):
     """VaR and ES of exposure x (exp(r) - 1), for r ~ N(0, sigma^2)."""
     z, side = stats.norm.ppf(level), np.sign(exposure)
@@ -61,14 +66,14 @@ def test_riskmetrics_is_the_variance_covariance_formula_for_small_returns():
 
 @pytest.mark.parametrize("exposure", [1.0, -1.0])
 def test_ten_days_of_constant_normal_returns_are_lognormal(exposure):
-    window = window_of(real_returns("WTI", "2008"), [exposure])
+    window = quiet_window([exposure])
     ours = figure(ModelSpec(), window, 10, fit=constant_fit("normal", [0.03], {}))
     assert (ours.var, ours.es) == pytest.approx(lognormal(exposure, 0.03 * np.sqrt(10), 0.99), rel=0.005)
 
 
 @pytest.mark.parametrize("exposure", [1.0, -1.0])
 def test_one_skewed_asset_matches_its_quantile_function(exposure):
-    window = window_of(real_returns("WTI", "2008"), [exposure])
+    window = quiet_window([exposure])
     ours = figure(ModelSpec(), window, fit=constant_fit("skewt", [0.02], {"nu": 5.0, "lambda": -0.2}))
 
     def loss(tail):
@@ -79,7 +84,7 @@ def test_one_skewed_asset_matches_its_quantile_function(exposure):
 
 @pytest.mark.parametrize("level", [0.95, 0.99])
 def test_t_margins_under_the_same_t_copula_give_a_t_portfolio(level):
-    nu, volatilities, window = 6.0, np.array([1e-5, 2e-5, 3e-5]), real_window(exposures=[2.0, -1.0, 0.5])
+    nu, volatilities, window = 6.0, np.array([1e-5, 2e-5, 3e-5]), quiet_window([2.0, -1.0, 0.5])
     copula = Component("copula", "dcc-t", {"a": 0.0, "b": 0.0, "nu": nu}, 1000, DAY, correlation=(0.8, 0.2, -0.1))
     ours = figure(ModelSpec(), window, level=level, fit=constant_fit("t", volatilities, {"nu": nu}, copula))
     risk = window.exposures * volatilities
@@ -140,7 +145,7 @@ def test_fhs_matches_the_filter_of_arch():
 
 
 def test_no_draw_swamps_the_es_of_a_short_position():
-    window, fit = window_of(real_returns("WTI", "2008"), [-1.0]), constant_fit("t", [0.08], {"nu": 2.5})
+    window, fit = quiet_window([-1.0]), constant_fit("t", [0.08], {"nu": 2.5})
     shortfalls = [figure(ModelSpec(seed=seed), window, fit=fit).es for seed in range(5)]
     assert np.ptp(shortfalls) < 0.01 * np.mean(shortfalls)
     assert METHODS["copula"](ModelSpec()).forecast(fit, window).pnl(10).min() >= -np.expm1(6 * 0.08 * np.sqrt(10))

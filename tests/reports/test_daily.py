@@ -66,3 +66,12 @@ def test_a_large_troubled_book_stays_under_the_mail_limit(workspace, mail_server
     body = server.messages[0].get_body(["html"]).get_content()
     assert len(body.encode()) < 80_000
     assert "25 largest of 120 positions" in body
+
+
+def test_a_stuck_feed_needs_attention(workspace):
+    prices = real_prices("2008", "2008")
+    prices.loc["2008-12-15":, "WTI"] = 40.0
+    workspace.configure('model = "riskmetrics"\nchallengers = []').write_prices(prices)
+    workspace.riskd("run")
+    text = words(workspace.folder / "reports/book/2008-12-31-daily.html")
+    assert "Needs attention No price change for a week or more in WTI." in text

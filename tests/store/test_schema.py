@@ -97,11 +97,13 @@ def test_the_database_itself_refuses_bad_rows(filled, statement, reason):
 
 def test_a_revised_forecast_shows_in_its_view_but_the_first_is_the_one_scored(filled):
     (first,) = filled.rows("select var from backtest where level = 0.99")
-    kept = "portfolio, model, as_of, fit_id, valuation_id, origin, notes, quantiles, volatilities, input_hash, ingest_id, run_id"
+    kept = """portfolio, model, as_of, fit_id, valuation_id, origin, notes, cautions, quantiles, volatilities,
+        input_hash, ingest_id, run_id"""
     execute(
         filled,
         f"""set search_path = riskd_private;
-        insert into forecasts (id, revision, reason, {kept}) select 99, 2, 'bad tick', {kept} from forecasts where id = 1;
+        insert into forecasts (id, revision, reason, {kept})
+        select 99, 2, 'bad tick', {kept} from forecasts where id = 1;
         insert into figures values (99, 1, 0.99, 7, 8)""",
     )
     assert filled.rows("select var, revision from forecasts where as_of = '2008-12-30'") == [["7", "2"]]

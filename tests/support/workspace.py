@@ -72,7 +72,7 @@ class Workspace:
         return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
 
     def sql(self, query):
-        return pd.read_csv(io.StringIO(self.riskd("sql", query).out), float_precision="round_trip")
+        return pd.read_csv(io.StringIO(self.riskd("sql", query).out))
 
     def rows(self, query):
         return list(csv.reader(io.StringIO(self.riskd("sql", query).out)))[1:]

@@ -116,7 +116,7 @@ def _with_target(fitted: Component, latent: Array, symbols: tuple[str, ...]) -> 
     target, notes = pairs.matrix, pairs.identical_pairs(symbols)
     if len(symbols) > FULL_LIKELIHOOD_ASSETS:
         target, weight = pairs.shrunk()
-        notes.append(f"long-run correlations were shrunk by {weight:.1%} towards their mean")
+        notes.append(f"long-run correlations were shrunk towards their mean, typically by {weight:.1%}")
     target, repairs = correlation.repaired(target)
     fallback = "; ".join(filter(None, [fitted.fallback, pairs.unknown_pairs(symbols)])) or None
     notes = [*fitted.notes, *notes, *repairs]

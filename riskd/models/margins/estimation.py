@@ -124,7 +124,7 @@ def _data_problem(raw: Array, usable: Array, needed: int) -> str | None:
 
 def _warnings(values: Array, family: type[Innovation]) -> list[str]:
     _, _, alpha, gamma, beta, *shape = values
-    notes = []
+    notes = ["the fit barely reacts to shocks, so EWMA volatility is its floor"] if gjr.is_inert(values) else []
     if alpha + gamma * family(*shape).downside_variance() + beta > 0.9995:
         notes.append("persistence is at its limit of 1, so volatility shocks do not fade")
     for parameter, value in zip(family.shape, shape, strict=True):

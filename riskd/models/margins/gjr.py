@@ -30,6 +30,11 @@ def backcast(returns: Array) -> float:
     return float(np.average(first**2, weights=EWMA_DECAY ** np.arange(first.size)))
 
 
+def is_inert(theta: Array) -> bool:
+    """Whether returns hardly move the variance. Such a fit can be the likeliest, yet would sleep through a crash."""
+    return bool(theta[2] + 0.5 * theta[3] < 0.01)
+
+
 def loglik(theta: Array, innovation: Innovation, returns: Array, start: float) -> tuple[float, Array]:
     """The log-likelihood, and each day's score in theta and then in the innovation's shape."""
     variance, z = run_filter(theta, returns, start)

@@ -13,6 +13,8 @@ from riskd.models.margins import gjr
 from riskd.models.registry import INNOVATIONS
 from riskd.models.window import Window
 
+LARGEST_RISE = math.log(10.0)  # Over any horizon, however high the volatility.
+
 
 @dataclass(frozen=True)
 class Margins:
@@ -27,6 +29,8 @@ class Margins:
     def filtered(cls, components: Sequence[Component], window: Window) -> "Margins":
         theta = np.array([[part.parameters[name] for name in gjr.NAMES] for part in components])
         residuals, volatilities = standardise(theta, window.observed)
+        if inert := [asset for asset, row in enumerate(theta) if gjr.is_inert(row)]:
+            volatilities[inert] = np.maximum(volatilities[inert], ewma_volatilities(window.observed[:, inert]))
         return cls(theta, tuple(map(_innovation, components)), residuals, volatilities)
 
     def simulate(self, days: Iterable[Sequence[Array] | Array]) -> Array:
@@ -39,8 +43,8 @@ class Margins:
                 total = np.zeros_like(variance)
             for asset, z in enumerate(innovations):
                 gjr.advance(self.theta[asset], bounds[asset], z, variance[asset], total[asset])
-        limit = return_bounds(self.volatilities, horizon)[:, None]
-        return np.clip(total, -limit, limit, out=total)
+        ceiling = np.minimum(return_bounds(self.volatilities, horizon), LARGEST_RISE)
+        return np.minimum(total, ceiling[:, None])
 
 
 def standardise(theta: Array, returns: Array) -> tuple[Array, Array]:
@@ -51,6 +55,10 @@ def standardise(theta: Array, returns: Array) -> tuple[Array, Array]:
         variance, z = gjr.run_filter(theta[asset], column[seen], gjr.backcast(column[seen]))
         residuals[seen, asset], volatilities[asset] = z, math.sqrt(variance[-1])
     return residuals, volatilities
+
+
+def ewma_volatilities(returns: Array) -> Array:
+    return standardise(np.tile(gjr.EWMA, (returns.shape[1], 1)), returns)[1]
 
 
 def return_bounds(volatilities: Array, horizon: int) -> Array:

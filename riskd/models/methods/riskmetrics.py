@@ -13,14 +13,14 @@ from riskd.models import correlation, draws
 from riskd.models.base import Fit, Method, Outlook
 from riskd.models.dynamics import dcc
 from riskd.models.margins import gjr
-from riskd.models.margins.paths import standardise
+from riskd.models.margins.paths import ewma_volatilities
 from riskd.models.window import Window
 
 
 class RiskMetrics(Method):
     def forecast(self, fit: Fit, window: Window) -> Outlook:
         size = len(window.symbols)
-        _, volatilities = standardise(np.tile(gjr.EWMA, (size, 1)), window.observed)
+        volatilities = ewma_volatilities(window.observed)
 
         # EWMA correlation is DCC with a + b = 1. It starts from the sample's, on returns of variance 1.
         returns = np.where(window.synchronous, window.observed, np.nan)
