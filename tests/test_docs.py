@@ -1,0 +1,35 @@
+"""The manual's examples run, and its reference is complete."""
+
+import re
+from pathlib import Path
+
+from riskd.config.loading import KEYS, load_config
+from tests.support.data import real_prices
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+
+def examples(page, language):
+    found = re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+    assert found
+    return found
+
+
+def test_the_queries_answer(workspace):
+    workspace.configure("challengers = []").write_prices(real_prices("2006", "2008"))
+    workspace.riskd("run")
+    assert all(workspace.rows(query) for query in examples("sql.md", "sql"))
+
+
+def test_the_python_example_gives_the_documented_columns():
+    names, page = {}, (DOCS / "python.md").read_text(encoding="utf-8")
+    exec(examples("python.md", "python")[0], names)
+    for result in ("parameters", "today", "history"):
+        assert f"| {', '.join(names[result].columns)} |" in page
+
+
+def test_the_configuration_page_loads_and_names_every_key(tmp_path):
+    (tmp_path / "riskd.toml").write_text(examples("configuration.md", "toml")[0])
+    assert load_config(tmp_path / "riskd.toml").portfolios["europe"].weights["SIE.DE"] == 0.6
+    page = (DOCS / "configuration.md").read_text(encoding="utf-8")
+    assert [key for keys in KEYS.values() for key in keys if f"`{key}`" not in page] == []
