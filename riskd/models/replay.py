@@ -25,10 +25,13 @@ def common_days(values: Array, window: Window, needed: int) -> Array:
     return np.ascontiguousarray(np.nan_to_num(days).T)
 
 
-def carried_notes(window: Window) -> tuple[str, ...]:
-    share = np.isnan(window.observed[window.first_common :]).mean(axis=0)
-    often = [f"{s} ({x:.0%})" for s, x in zip(window.symbols, share, strict=True) if x > NOTABLE_CARRIED_SHARE]
-    return (f"many replayed days have no new price for {listing(often)}",) if often else ()
+def notes(window: Window, spec: ModelSpec) -> tuple[str, ...]:
+    gaps = np.isnan(window.observed[window.first_common :])
+    shares = zip(window.symbols, gaps.mean(axis=0), strict=True)
+    found = [f"only {len(gaps)} of its {spec.window} days can be replayed"] if len(gaps) < spec.window else []
+    if often := [f"{symbol} ({share:.0%})" for symbol, share in shares if share > NOTABLE_CARRIED_SHARE]:
+        found.append(f"many replayed days have no new price for {listing(often)}")
+    return tuple(found)
 
 
 def resample(days: Array, pnl: Array, spec: ModelSpec, horizon: int) -> Iterator[Iterator[Array]]:

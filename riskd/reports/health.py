@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from riskd.errors import listing
 from riskd.models.base import Component
 from riskd.models.spec import ModelSpec
 from riskd.store.snapshots import ModelDay, Snapshot
@@ -22,6 +23,12 @@ class Position:
     margin: Component | None
 
 
+@dataclass(frozen=True)
+class Note:
+    models: str
+    text: str
+
+
 def positions(model: ModelDay) -> list[Position]:
     """The largest, by size of exposure."""
     book, margins = model.valuation, {margin.name: margin for margin in model.fit.margins}
@@ -32,24 +39,27 @@ def positions(model: ModelDay) -> list[Position]:
     return sorted(every, key=lambda position: -abs(position.exposure))[:MOST_POSITIONS]
 
 
-def notes(snapshot: Snapshot) -> list[str]:
-    """Every model's fallbacks, then its warnings, each said once with the models that it concerns."""
+def notes(snapshot: Snapshot) -> list[Note]:
+    """Every model's fallback, then the warnings, each said once with all that it concerns."""
     models = [snapshot.official, *snapshot.challengers]
-    found: dict[str, list[str]] = {}
-    for model in models:
-        if model.fallback:
-            found.setdefault(f"fallback. {shortened(model.fallback)}", []).append(model.name)
-    for model in models:
-        fitted = [f"{part.name}: {note}" for part in model.fit.components for note in part.notes]
-        same_book = model.valuation.exposures == snapshot.official.valuation.exposures
-        for note in [*model.notes, *fitted, *([] if same_book else ["made on other positions"])]:
-            found.setdefault(note, []).append(model.name)
-    lines = [
-        f"{note[0].upper() + note[1:] if ':' not in note else note} ({', '.join(names)})."
-        for note, names in found.items()
-    ]
-    more = len(lines) - MOST_NOTES
-    return lines if more <= 0 else [*lines[:MOST_NOTES], f"{more} more are in the view risk.fits."]
+    said = [(f"fallback: {shortened(model.fallback)}", model.name) for model in models if model.fallback]
+    said += [(text, model.name) for model in models for text in _warnings(model, snapshot.official)]
+    by_text: dict[str, list[str]] = {}
+    for text, name in said:
+        by_text.setdefault(text, []).append(name)
+    found = [Note(", ".join(names), text) for text, names in by_text.items()]
+    more = len(found) - MOST_NOTES
+    return found if more <= 0 else [*found[:MOST_NOTES], Note(f"{more} more", "see risk.fits and risk.forecasts")]
+
+
+def _warnings(model: ModelDay, official: ModelDay) -> list[str]:
+    subjects: dict[str, list[str]] = {}
+    for part in model.fit.components:
+        for text in part.notes:
+            subjects.setdefault(text, []).append(part.name)
+    ours, theirs = ((day.valuation.symbols, day.valuation.exposures) for day in (model, official))
+    other_book = [] if ours == theirs else ["made on other positions than the official model"]
+    return [*other_book, *model.notes, *(f"{text} ({listing(names)})" for text, names in subjects.items())]
 
 
 def describe(spec: ModelSpec) -> str:

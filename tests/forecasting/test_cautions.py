@@ -76,3 +76,9 @@ def test_extreme_volatility_is_named_and_a_short_loss_stays_bounded():
     assert short.figures[1].es == pytest.approx(9.0)
     assert 0.99 < long.figures[1].es <= 1.0
     assert "daily volatility is above 15% in A00" in short.cautions[0]
+
+
+def test_a_replay_shorter_than_its_window_says_so():
+    prices = real_prices("2005", "2008")
+    prices.iloc[:-151, 0] = np.nan
+    assert forecast(last_window(prices), method="historical").notes == ("only 150 of its 1000 days can be replayed",)

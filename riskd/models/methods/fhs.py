@@ -34,7 +34,7 @@ class FilteredHistorical(Method):
         def log_returns(horizon: int) -> Iterator[Array]:
             return map(margins.simulate, replay.resample(days, pnl, self.spec, horizon))
 
-        notes = replay.carried_notes(window)
+        notes = replay.notes(window, self.spec)
         if names := listing(compress(window.symbols, jumped)):
             notes += (f"a past jump of over {LARGEST_RESIDUAL:g} deviations in {names} weighs on the tail",)
         return Outlook(window.exposures, log_returns, margins.volatilities, notes)

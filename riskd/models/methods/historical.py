@@ -22,4 +22,4 @@ class Historical(Method):
             for path in replay.resample(days, pnl, self.spec, horizon):
                 yield reduce(np.add, path)
 
-        return Outlook(window.exposures, log_returns, days.std(axis=1), replay.carried_notes(window))
+        return Outlook(window.exposures, log_returns, days.std(axis=1), replay.notes(window, self.spec))
