@@ -29,7 +29,7 @@ def fit(prices: pd.DataFrame, model: ModelSpec | str = "default", *, missing: st
     `prices` has dates as its index and a column a symbol. The result has a row for each parameter:
     component, name, value, std_error, and the component's nobs, loglik, converged and fallback.
     """
-    spec, book = _spec(model), _book(prices, dict.fromkeys(prices.columns, 1.0), 1.0, missing)
+    spec, book = _spec(model), _book(prices, dict.fromkeys(getattr(prices, "columns", ()), 1.0), 1.0, missing)
     fitted = fit_model(spec, book.window(len(book.history.days) - 1, spec.window), None)
     if fitted.fallback:
         raise RiskdError(f"No fit as of {fitted.as_of}: {fitted.fallback}.")
@@ -110,8 +110,8 @@ def backtest(
 def _spec(model: ModelSpec | str) -> ModelSpec:
     if isinstance(model, ModelSpec):
         return model
-    if model not in BUILT_IN:
-        raise InputError(f"There is no built-in model {model!r}. {suggestion(model, BUILT_IN)}")
+    if str(model) not in BUILT_IN:
+        raise InputError(f"There is no built-in model {model!r}. {suggestion(str(model), BUILT_IN)}")
     return BUILT_IN[model]
 
 
@@ -124,7 +124,7 @@ def _portfolio(**settings: object) -> Portfolio:
 
 
 def _request(model: ModelSpec | str, levels: Sequence[float], horizons: Sequence[int]) -> Request:
-    checked = _portfolio(levels=list(levels), horizons=list(horizons))
+    checked = _portfolio(levels=levels, horizons=horizons)
     return Request(_spec(model), checked.levels, checked.horizons)
 
 
@@ -136,7 +136,10 @@ def _day(moment: date | str | None) -> date | None:
 
 
 def _book(prices: pd.DataFrame, weights: Mapping[str, float], value: float, missing: str) -> Book:
-    exposures = _portfolio(weights=dict(weights), value=value, missing=missing).exposures
+    if not isinstance(prices, pd.DataFrame):
+        raise InputError(f"`prices` must be a DataFrame with a column a symbol, not a {type(prices).__name__}.")
+    held = dict(weights) if isinstance(weights, pd.Series) else weights
+    exposures = _portfolio(weights=held, value=value, missing=missing).exposures
     if absent := [symbol for symbol in exposures if symbol not in prices.columns]:
         raise InputError(f"`prices` has no column for {listing(absent)}.")
     if prices.index.inferred_type not in ("datetime64", "datetime", "date") or prices.index.hasnans:

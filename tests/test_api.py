@@ -67,3 +67,11 @@ def test_a_crash_after_calm_is_an_exception_and_leaves_its_own_var_unchanged():
 def test_bad_prices_are_refused(spoil, message):
     with pytest.raises(riskd.InputError, match=message):
         riskd.forecast(spoil(real_prices("2008", "2008")), WEIGHTS)
+
+
+def test_arguments_of_the_wrong_shape_are_refused():
+    prices = real_prices("2008", "2008")
+    for wrong in ({"prices": prices["WTI"]}, {"weights": [1.0]}, {"levels": 0.99}, {"horizons": 10}, {"model": {}}):
+        with pytest.raises(riskd.InputError):
+            riskd.forecast(**{"prices": prices, "weights": WEIGHTS, **wrong})
+    assert len(riskd.forecast(prices, pd.Series(WEIGHTS), "historical", levels=np.array([0.9]), horizons=(1,))) == 1

@@ -46,6 +46,7 @@ CREATE TABLE riskd_private.prices (
     CONSTRAINT prices_finite CHECK (abs(price) < 'Infinity'),
     CONSTRAINT prices_ingests_fk FOREIGN KEY(ingest_id) REFERENCES riskd_private.ingests (id)
 );
+CREATE INDEX prices_corrections ON riskd_private.prices (ingest_id) WHERE revision > 1;
 
 CREATE TABLE riskd_private.data_issues (
     symbol TEXT NOT NULL,
@@ -102,6 +103,7 @@ CREATE TABLE riskd_private.fits (
     missing TEXT NOT NULL,
     method TEXT NOT NULL,
     fallback TEXT,
+    input_hash BYTEA NOT NULL,
     ingest_id BIGINT NOT NULL,
     run_id BIGINT NOT NULL,
     CONSTRAINT fits_pk PRIMARY KEY (id),

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 
 from scipy.special import bdtr
 
 LEVEL = 0.99
 DAYS = 250
+LONGEST_BREAK = timedelta(days=31)  # After a longer one, the old days describe another market: counting restarts.
 YELLOW_FROM, RED_FROM = 0.95, 0.9999  # Cumulative binomial probabilities: 5 and 10 exceptions in 250 days.
 YELLOW_PLUS_FACTORS = {5: 0.40, 6: 0.50, 7: 0.65, 8: 0.75, 9: 0.85}
 

@@ -93,9 +93,11 @@ def report(
     from riskd.service.publishing import publish_again
     from riskd.service.run import start_run
 
+    publications = []
     with start_run(config, "report") as work:
         for name in chosen:
             with work.isolated(name):
-                publication = publish_again(work, name, day, mail=send)
-                print(publication.html, publication.pdf, sep="\n")
+                publications.append(publish_again(work, name, day, mail=send))
+    for publication in publications:
+        print(publication.html, publication.pdf, sep="\n")
     raise typer.Exit(work.exit_status(len(chosen)))

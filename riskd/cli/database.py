@@ -27,7 +27,7 @@ FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.,]+(e[-+]?\d+)?%?$)")
 
 def sql(
     context: typer.Context,
-    query: Annotated[str, typer.Argument(help="One statement, such as: select * from risk.capital")],
+    query: Annotated[str, typer.Argument(help="One statement, such as: select * from risk.runs")],
     raw: Annotated[bool, typer.Option("--raw", help="Do not guard CSV text that looks like a formula.")] = False,
 ) -> None:
     """Run a read-only query. Prints a table on a terminal, and CSV with a header elsewhere."""
@@ -76,11 +76,20 @@ def url(
 
 
 def _show(answer: "Answer") -> None:
-    sides = zip(answer.columns, answer.numeric, strict=True)
-    table = Table(*(Column(name, justify="right" if n else "left", overflow="fold") for name, n in sides), box=None)
-    for row in islice(answer.rows, MOST_ROWS_ON_SCREEN):
-        table.add_row(*row)
-    Console(markup=False, emoji=False, highlight=False).print(table)
+    """A table if it fits the terminal. Otherwise a line for each column, since a folded number misleads."""
+    console, rows = Console(markup=False, emoji=False, highlight=False), list(islice(answer.rows, MOST_ROWS_ON_SCREEN))
+    widths = [max(len(cell or "") for cell in column) + 2 for column in zip(answer.columns, *rows, strict=True)]
+    if sum(widths) <= console.width:
+        sides = zip(answer.columns, answer.numeric, strict=True)
+        table = Table(*(Column(name, justify="right" if numeric else "left") for name, numeric in sides), box=None)
+        for row in rows:
+            table.add_row(*row)
+        console.print(table)
+    else:
+        indent = max(map(len, answer.columns))
+        for row in rows:
+            pairs = zip(answer.columns, row, strict=True)
+            print(*(f"{name:>{indent}}  {cell or ''}" for name, cell in pairs), "", sep="\n")
     if next(answer.rows, None) is not None:
         log.warning("Only the first %d rows are shown. Redirect to a file for all of them.", MOST_ROWS_ON_SCREEN)
 

@@ -43,7 +43,10 @@ class Forecast:
 
 
 def roll(request: Request, book: Book, rows: Iterable[int], stored: Mapping[date, Fit]) -> Iterator[Forecast]:
-    """Forecasts for rising rows. A fit in `stored` is used again, and each new one starts from the last."""
+    """Forecasts for rising rows. Each new fit starts from the last.
+
+    A fit in `stored` is used again, unless its prices have since been corrected or completed.
+    """
     spec, fit = request.spec, None
     for row in rows:
         refit_row = book.refit_row(row, spec.refit)
@@ -51,15 +54,18 @@ def roll(request: Request, book: Book, rows: Iterable[int], stored: Mapping[date
         if fit is None or fit.as_of != refit_day:
             earlier = [f for f in (fit, *stored.values()) if f is not None and f.as_of < refit_day]
             previous = max(earlier, key=lambda f: f.as_of, default=None)
-            fit = stored.get(refit_day) or fit_model(spec, book.window(refit_row, spec.window), previous)
+            fit, window = stored.get(refit_day), book.window(refit_row, spec.window)
+            if fit is None or fit.input_hash != window.digest(positions=False):
+                fit = fit_model(spec, window, previous)
         yield forecast_day(request, fit, book.window(row, spec.window))
 
 
 def fit_model(spec: ModelSpec, window: Window, previous: Fit | None) -> Fit:
     try:
-        return METHODS[spec.method](spec).fit(window, previous)
+        fit = METHODS[spec.method](spec).fit(window, previous)
     except Exception as error:
-        return _simplest_fit(spec, window, error)
+        fit = _simplest_fit(spec, window, error)
+    return replace(fit, input_hash=window.digest(positions=False))
 
 
 def forecast_day(request: Request, fit: Fit, window: Window) -> Forecast:

@@ -67,6 +67,7 @@ class Fit:
     margins: tuple[Component, ...] = ()
     copula: Component | None = None
     fallback: str | None = None
+    input_hash: bytes = b""  # Of the returns that it was fitted on.
 
     @property
     def components(self) -> tuple[Component, ...]:

@@ -56,9 +56,9 @@ class Window:
         seen = np.isfinite(self.observed)
         return np.asarray(seen & np.vstack([seen[:1], seen[:-1]]))
 
-    def digest(self) -> bytes:
-        """A hash of the inputs, stored with whatever is computed from them."""
+    def digest(self, *, positions: bool = True) -> bytes:
+        """A hash of the inputs, stored with whatever is computed from them. A fit does not see the positions."""
         content = hashlib.sha256("\0".join(self.symbols).encode())
-        for values in (np.nan_to_num(self.returns, nan=np.inf), self.spans, self.exposures):
+        for values in (np.nan_to_num(self.returns, nan=np.inf), self.spans, *([self.exposures] if positions else [])):
             content.update(values.astype("<f8").tobytes())
         return content.digest()

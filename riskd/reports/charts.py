@@ -33,11 +33,13 @@ def backtest_chart(days: Sequence[ScoredDay], currency: str) -> bytes:
         axes.plot(when[hit], pnl[hit] / unit, "v", color=EXCEPTION, markersize=7, label="Exception")
         axes.set_ylabel(f"{currency}{words}")
         axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(round(value, 10), ",g")))
+        if largest < 1e-6:  # A flat book has only rounding noise to plot.
+            axes.set_ylim(-1, 1)
         margin = np.timedelta64(3, "D")
         axes.set_xlim(when[0] - margin, when[-1] + margin)
         locator = dates.AutoDateLocator(minticks=4, maxticks=8)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=len(days) < 60))  # type: ignore[no-untyped-call]
         axes.grid(axis="y", color=GRID)
         axes.set_axisbelow(True)
         figure.legend(loc="outside upper center", ncols=3, frameon=False)

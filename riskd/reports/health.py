@@ -57,8 +57,8 @@ def _warnings(model: ModelDay, official: ModelDay) -> list[str]:
     for part in model.fit.components:
         for text in part.notes:
             subjects.setdefault(text, []).append(part.name)
-    ours, theirs = ((day.valuation.symbols, day.valuation.exposures) for day in (model, official))
-    other_book = [] if ours == theirs else ["made on other positions than the official model"]
+    same_book = model.valuation.positions == official.valuation.positions
+    other_book = [] if same_book else ["made on other positions than the official model"]
     return [*other_book, *model.notes, *(f"{text} ({listing(names)})" for text, names in subjects.items())]
 
 

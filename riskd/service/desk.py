@@ -51,6 +51,11 @@ def open_desk(run: Run, name: str, through: date) -> Iterator[Desk]:
     portfolio = run.config.portfolios[name]
     with locks.held(run.engine, f"portfolio {name}"):
         with run.engine.begin() as connection:
+            if (stored := valuations.stored_currency(connection, name)) not in (None, portfolio.currency):
+                raise InputError(
+                    f"{run.config.path}: portfolios.{name}.currency: its stored figures are in {stored}. "
+                    f"Set that again, or give the {portfolio.currency} portfolio a new name."
+                )
             ingest_id = prices.last_ingest(connection)
             frame = prices.load(connection, list(portfolio.weights), through, ingest_id)
             if unpriced := [str(symbol) for symbol in frame.columns[frame.isna().all()]]:

@@ -8,10 +8,11 @@ from datetime import date
 
 import numpy as np
 
-from riskd.errors import RiskdError, listing
+from riskd.errors import RiskdError
 from riskd.forecasting.book import Book
 from riskd.forecasting.rolling import Forecast, Request, roll
 from riskd.models.base import Fit
+from riskd.service import calendar
 from riskd.service.desk import Desk
 from riskd.store import fits, forecasts, prices
 
@@ -28,7 +29,7 @@ class Job:
     request: Request
     rows: list[int]
     done: int = 0
-    fit_ids: dict[date, int] = field(default_factory=dict)
+    fit_ids: dict[tuple[date, bytes], int] = field(default_factory=dict)  # By refit day and input hash.
 
 
 def forecast_days(
@@ -36,8 +37,10 @@ def forecast_days(
 ) -> int:
     """Store what is missing, and return how many forecasts that was. One model's failure spares the others."""
     _record_carries(desk, rows, models)
-    open_rows = _without_passed_days(desk, rows)
-    jobs = [_plan(desk, model, open_rows) for model in models] if open_rows else []
+    jobs = [_plan(desk, model, rows) for model in models]
+    allowed = set(calendar.open_rows(desk, rows, sorted({row for job in jobs for row in job.rows})))
+    for job in jobs:
+        job.rows = [row for row in job.rows if row in allowed]
     running = {_submit(desk, job, executor): job for job in jobs if job.rows}
     while running:
         finished = wait(running, return_when=FIRST_COMPLETED).done
@@ -54,21 +57,20 @@ def compute(request: Request, book: Book, rows: list[int], stored: dict[date, Fi
     return list(roll(request, book, rows, stored))
 
 
-def _plan(desk: Desk, model: str, rows: list[int]) -> Job:
+def _plan(desk: Desk, model: str, rows: range) -> Job:
     spec, portfolio, day = desk.run.config.models[model], desk.portfolio, desk.history.day
     with desk.run.engine.begin() as connection:
         version = fits.model_version(connection, model, spec)
         stored = forecasts.stamps(connection, desk.name, model, day(rows[0]), day(rows[-1]))
-    if kept := [row for row in rows if day(row) in stored]:
-        now = forecasts.Stamp(version, desk.book.window(kept[-1], spec.window).digest())
-        if kept[-1] == rows[-1] and stored[day(kept[-1])] != now:
-            log.warning(
-                "%s: the %s forecast as of %s was made from other prices, positions or settings. Stored "
-                "forecasts stand; to compare, backfill a portfolio or model under a new name.",
-                desk.name,
-                model,
-                day(kept[-1]),
-            )
+    now = forecasts.Stamp(version, desk.book.window(rows[-1], spec.window).digest())
+    if stored.get(day(rows[-1]), now) != now:
+        log.warning(
+            "%s: the %s forecast as of %s was made from other prices, positions or settings. Stored "
+            "forecasts stand; to compare, backfill a portfolio or model under a new name.",
+            desk.name,
+            model,
+            day(rows[-1]),
+        )
     series = fits.Series(desk.name, model, version, list(desk.history.symbols), portfolio.missing)
     request = Request(spec, portfolio.levels, portfolio.horizons)
     return Job(series, request, [row for row in rows if day(row) not in stored])
@@ -79,7 +81,7 @@ def _submit(desk: Desk, job: Job, executor: Executor) -> Future[list[Forecast]]:
     first_refit = day(desk.book.refit_row(rows[0], job.request.spec.refit))
     with desk.run.engine.begin() as connection:
         stored = fits.load(connection, job.series, first_refit, day(rows[-1]))
-    job.fit_ids = {fit.as_of: fit_id for fit_id, fit in stored.items()}
+    job.fit_ids = {(fit.as_of, fit.input_hash): fit_id for fit_id, fit in stored.items()}
     _show(desk, job)
     return executor.submit(compute, job.request, desk.book, rows, {fit.as_of: fit for fit in stored.values()})
 
@@ -95,12 +97,10 @@ def _store(desk: Desk, job: Job, batch: list[Forecast], origin: Callable[[date],
     run, entries = desk.run, []
     with run.engine.begin() as connection:
         for row, forecast in zip(job.rows[job.done :], batch, strict=False):
-            fit = forecast.fit
-            if fit.as_of not in job.fit_ids:
-                job.fit_ids[fit.as_of] = fits.store(connection, job.series, fit, desk.ingest_id, run.id)
-            entries.append(
-                forecasts.Entry(forecast, desk.valuation(row), job.fit_ids[fit.as_of], origin(forecast.as_of))
-            )
+            key = forecast.fit.as_of, forecast.fit.input_hash
+            if key not in job.fit_ids:
+                job.fit_ids[key] = fits.store(connection, job.series, forecast.fit, desk.ingest_id, run.id)
+            entries.append(forecasts.Entry(forecast, desk.valuation(row), job.fit_ids[key], origin(forecast.as_of)))
         forecasts.store(connection, job.series, entries, desk.ingest_id, run.id)
         if job.series.model == desk.portfolio.model:
             forecasts.make_official(connection, desk.name, job.series.model, batch[0].as_of, batch[-1].as_of)
@@ -110,17 +110,6 @@ def _store(desk: Desk, job: Job, batch: list[Forecast], origin: Callable[[date],
 
 def _show(desk: Desk, job: Job) -> None:
     desk.run.progress(f"{desk.name}, {job.series.model}", job.done, len(job.rows))
-
-
-def _without_passed_days(desk: Desk, rows: range) -> list[int]:
-    """Drop a day whose prices came after the days around it were scored: its move has been counted."""
-    history = desk.history
-    with desk.run.engine.begin() as connection:
-        spans = forecasts.scored_spans(connection, desk.name, history.day(rows[0]), history.day(rows[-1]))
-    passed = {row for start, end in spans for row in history.rows(start, end) if start < history.day(row) < end}
-    if days := [str(history.day(row)) for row in rows if row in passed]:
-        log.info("%s: no forecast as of %s, whose prices came after the next day was scored.", desk.name, listing(days))
-    return [row for row in rows if row not in passed]
 
 
 def _record_carries(desk: Desk, rows: range, models: Sequence[str]) -> None:

@@ -28,7 +28,7 @@ class Publication:
 
 
 def publish_once(run: Run, portfolio: str, day: date, *, mail: bool) -> Publication:
-    """For the daily cycle: write the files if they are missing, and mail whoever has not had them."""
+    """For the daily cycle: write the files if they are missing or out of date, and mail whoever has not had them."""
     with run.engine.begin() as connection:
         if snapshots.latest_day(connection, portfolio, day) != day:
             raise RiskdError(f"There is no official forecast as of {day}, so there is no report.")
@@ -38,9 +38,10 @@ def publish_once(run: Run, portfolio: str, day: date, *, mail: bool) -> Publicat
         log.info("%s: %s is before the last run, so it is not mailed. Use `riskd report --send`.", portfolio, day)
         owed = []
     report = _contents(run, portfolio, day, run.id)
-    publication = _publication(run, report)
-    if owed or not (record and publication.html.exists() and publication.pdf.exists()):
-        _issue(run, report, run.id, owed)
+    publication, rendered = _publication(run, report), render(report)
+    written = record and publication.pdf.is_file() and publication.html.is_file()
+    if owed or not (written and publication.html.read_bytes() == rendered.page.encode()):
+        _issue(run, report, rendered, run.id, owed)
     return publication
 
 
@@ -55,7 +56,7 @@ def publish_again(run: Run, portfolio: str, day: date | None, *, mail: bool) -> 
     # The report keeps the problems of the run that first issued it.
     issued_by = record.run_id if record else run.id
     report = _contents(run, portfolio, found, issued_by)
-    _issue(run, report, issued_by, run.config.portfolios[portfolio].recipients if mail else [])
+    _issue(run, report, render(report), issued_by, run.config.portfolios[portfolio].recipients if mail else [])
     return _publication(run, report)
 
 
@@ -70,9 +71,9 @@ def _publication(run: Run, report: DailyReport) -> Publication:
     return Publication(report.subject, stem.with_suffix(".html"), stem.with_suffix(".pdf"))
 
 
-def _issue(run: Run, report: DailyReport, issued_by: int, recipients: Sequence[str]) -> None:
+def _issue(run: Run, report: DailyReport, rendered: Rendered, issued_by: int, recipients: Sequence[str]) -> None:
     portfolio, day = report.snapshot.portfolio, report.snapshot.day
-    rendered, files = render(report), _publication(run, report)
+    files = _publication(run, report)
     try:
         write_whole(files.html, rendered.page.encode())
         write_whole(files.pdf, rendered.pdf)

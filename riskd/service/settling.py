@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
 from riskd.basel import capital
-from riskd.basel.traffic_light import TrafficLight, traffic_light
+from riskd.basel.traffic_light import LONGEST_BREAK, TrafficLight, traffic_light
+from riskd.service import calendar
 from riskd.service.desk import Desk
 from riskd.store import forecasts, prices, standings
 from riskd.store.handles import Connection
@@ -45,9 +46,11 @@ def _scores(connection: Connection, desk: Desk, waiting: list[Unscored]) -> Iter
     symbols = sorted({symbol for forecast in due for symbol in forecast.valuation.symbols})
     frame = prices.load(connection, symbols, desk.last_day, desk.ingest_id).ffill()
     days, known = frame.index.to_numpy().astype("datetime64[D]"), frame.to_numpy()
+    scored_on = calendar.next_days(connection, desk, {forecast.valuation.as_of for forecast in due})
     for forecast in due:
         book = forecast.valuation
-        next_day = desk.history.day(desk.history.rows(None, book.as_of).stop)
+        if (next_day := scored_on[book.as_of]) > desk.last_day:
+            continue
         columns = np.searchsorted(symbols, book.symbols)
         before = known[np.searchsorted(days, np.array(book.priced_on, dtype="datetime64[D]")), columns]
         after = known[np.searchsorted(days, np.datetime64(next_day), "right") - 1, columns]
@@ -61,23 +64,37 @@ def _update_standings(connection: Connection, desk: Desk, since: date) -> None:
     for model in (None, *standings.models_since(connection, desk.name, since)):
         _walk(standings.series(connection, desk.name, model, since), since, model is None, basis, found)
     standings.store_lights(connection, desk.name, since, found.lights, desk.run.id)
-    standings.store_charges(connection, desk.name, since, found.charges, basis, desk.run.id)
+    standings.store_charges(connection, desk.name, since, found.charges, desk.run.id)
 
 
 def _walk(series: list[Published], since: date, official: bool, basis: str, found: Standings) -> None:
-    hits: list[bool] = []
-    ten_day_vars: list[float] = []
-    plus_factor = 0.0  # From the exceptions known at the close of the forecast in hand.
+    """`basis` is for new charges. One that is already stored keeps its own."""
+    for stretch in _unbroken(series):
+        hits: list[bool] = []
+        ten_day_vars: dict[str, list[float]] = {"simulated": [], "sqrt": []}
+        plus_factor = 0.0  # From the exceptions known at the close of the forecast in hand.
+        for forecast in stretch:
+            wanted = forecast.as_of >= since and forecast.official == official
+            today = {"simulated": forecast.ten_day_var, "sqrt": forecast.var * math.sqrt(capital.HORIZON)}
+            for name, var in today.items():
+                ten_day_vars[name] += [] if var is None else [var]
+            own = forecast.basis or basis
+            if wanted and today[own] is not None and (charge := capital.basel96(ten_day_vars[own], plus_factor)):
+                found.charges.append((replace(forecast, basis=own), charge))
+            if forecast.pnl is not None:
+                hits.append(scoring.is_exception(forecast.pnl, forecast.var))
+                light = traffic_light(hits)
+                plus_factor = light.plus_factor
+                if wanted:
+                    found.lights.append((forecast, light))
+
+
+def _unbroken(series: list[Published]) -> list[list[Published]]:
+    stretches: list[list[Published]] = []
+    ended = date.min
     for forecast in series:
-        wanted = forecast.as_of >= since and forecast.official == official
-        var = forecast.var * math.sqrt(capital.HORIZON) if basis == "sqrt" else forecast.ten_day_var
-        if var is not None:
-            ten_day_vars.append(var)
-            if wanted and (charge := capital.basel96(ten_day_vars, plus_factor)):
-                found.charges.append((forecast, charge))
-        if forecast.pnl is not None:
-            hits.append(scoring.is_exception(forecast.pnl, forecast.var))
-            light = traffic_light(hits)
-            plus_factor = light.plus_factor
-            if wanted:
-                found.lights.append((forecast, light))
+        if forecast.as_of - ended > LONGEST_BREAK:
+            stretches.append([])
+        stretches[-1].append(forecast)
+        ended = forecast.scored_on or forecast.as_of
+    return stretches

@@ -48,7 +48,7 @@ def by_id(connection: Connection, fit_id: int) -> Fit:
 def store(connection: Connection, series: Series, fit: Fit, ingest_id: int, run_id: int) -> int:
     key = {"portfolio": series.portfolio, "model": series.model, "as_of": fit.as_of}
     revision = select(func.count() + 1).select_from(fits).filter_by(**key).scalar_subquery()
-    values = {"as_of": fit.as_of, "method": fit.method, "fallback": fit.fallback, **asdict(series)}
+    values = {name: getattr(fit, name) for name in ("as_of", "method", "fallback", "input_hash")} | asdict(series)
     added = insert(fits).values(**values, revision=revision, ingest_id=ingest_id, run_id=run_id)
     fit_id = int(connection.execute(added.returning(fits.c.id)).scalar_one())
     rows = [{"fit_id": fit_id, "position": i, **_row(part)} for i, part in enumerate(fit.components)]
@@ -87,5 +87,7 @@ def _with_components(connection: Connection, rows: list[Row[Any]]) -> dict[int, 
     for row in rows:
         margins, rest = parts[row.id][: len(row.symbols)], parts[row.id][len(row.symbols) :]
         copula = rest[0] if rest else None
-        result[row.id] = Fit(row.method, row.as_of, tuple(row.symbols), tuple(margins), copula, row.fallback)
+        result[row.id] = Fit(
+            row.method, row.as_of, tuple(row.symbols), tuple(margins), copula, row.fallback, row.input_hash
+        )
     return result

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from riskd.forecasting.rolling import Forecast
@@ -52,6 +52,17 @@ def scored_spans(connection: Connection, portfolio: str, first: date, last: date
         .distinct()
     )
     return [(start, end) for start, end in connection.execute(query)]
+
+
+def scoring_days(connection: Connection, portfolio: str, since: date) -> dict[date, date | None]:
+    """Each day with a forecast, and the day on which it was scored, if it has been."""
+    query = (
+        select(forecasts.c.as_of, func.max(scores.c.date))
+        .outerjoin_from(forecasts, scores)
+        .where(forecasts.c.portfolio == portfolio, forecasts.c.as_of >= since)
+        .group_by(forecasts.c.as_of)
+    )
+    return dict(connection.execute(query).all())
 
 
 def store(connection: Connection, series: Series, entries: Sequence[Entry], ingest_id: int, run_id: int) -> None:

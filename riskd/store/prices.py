@@ -73,6 +73,13 @@ class Carry:
     priced_on: date
 
 
+@dataclass(frozen=True)
+class Correction:
+    symbol: str
+    days: int
+    last: date
+
+
 def already_loaded(connection: Connection, origin: Origin) -> bool:
     latest = select(ingests).where(ingests.c.source == origin.source).order_by(ingests.c.id.desc()).limit(1)
     row = connection.execute(latest).first()
@@ -105,6 +112,17 @@ def load(connection: Connection, symbols: Sequence[str], through: date, ingest_i
     wide = np.full((len(days), len(symbols)), np.nan)
     wide[row, place.astype(np.intp)] = price
     return pd.DataFrame(wide, index=pd.to_datetime(days, unit="D"), columns=list(symbols))
+
+
+def corrections(connection: Connection, held: Sequence[str], after: int, through: int, day: date) -> list[Correction]:
+    """What the ingests after one and up to another changed in these symbols' prices, up to that day."""
+    query = (
+        select(prices.c.symbol, func.count(prices.c.date.distinct()), func.max(prices.c.date))
+        .where(prices.c.revision > 1, prices.c.ingest_id.between(after + 1, through))
+        .where(prices.c.symbol.in_(held), prices.c.date <= day)
+        .group_by(prices.c.symbol)
+    )
+    return [Correction(*row) for row in connection.execute(query.order_by(prices.c.symbol))]
 
 
 def symbols(connection: Connection) -> list[str]:

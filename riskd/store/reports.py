@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from datetime import date
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, exists, func, select
 from sqlalchemy.dialects.postgresql import insert
 
-from riskd.store.tables import deliveries, reports
+from riskd.store.tables import deliveries, reports, runs
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,19 @@ def find(connection: Connection, portfolio: str, day: date, kind: str) -> Report
         return None
     accepted = select(deliveries.c.recipient).filter_by(report_id=row.id, error=None)
     return ReportRecord(row.id, row.run_id, set(connection.scalars(accepted)))
+
+
+def last_received(connection: Connection, portfolio: str, kind: str, before: date) -> tuple[date | None, list[date]]:
+    """The last earlier day whose report readers got, and the days since whose mail reached nobody.
+
+    Where there is nobody to mail, a report counts once a daily run has written it.
+    """
+    attempts = exists().where(deliveries.c.report_id == reports.c.id)
+    received = attempts.where(deliveries.c.error.is_(None)) | (~attempts & (runs.c.command == "run"))
+    earlier = select(reports.c.date).filter_by(portfolio=portfolio, kind=kind).join(runs).where(reports.c.date < before)
+    last = connection.scalar(earlier.where(received).order_by(reports.c.date.desc()).limit(1))
+    lost = earlier.where(attempts, reports.c.date > (last or date.min)).order_by(reports.c.date)
+    return last, list(connection.scalars(lost))
 
 
 def record(

@@ -8,17 +8,17 @@ from sqlalchemy import Connection, Row, func, select, text
 from sqlalchemy.dialects.postgresql import distinct_on
 
 from riskd.basel.capital import Charge
-from riskd.basel.traffic_light import DAYS, LEVEL, TrafficLight
+from riskd.basel.traffic_light import LEVEL, LONGEST_BREAK, TrafficLight
 from riskd.measures.tail import Figure
 from riskd.models.base import Fit
 from riskd.models.spec import ModelSpec
-from riskd.store import fits, valuations
+from riskd.store import fits, prices, reports, valuations
 from riskd.store import tables as t
 from riskd.store.valuations import Valuation
 
-LIGHTS = """
+LIGHT = """
     SELECT days, exceptions, zone, plus_factor FROM risk.traffic_light
-    WHERE portfolio = :portfolio AND date <= :day AND {} ORDER BY date DESC LIMIT 2
+    WHERE portfolio = :portfolio AND date BETWEEN :oldest AND :day AND {} ORDER BY date DESC LIMIT 1
 """
 CAPITAL = text("""
     SELECT var, mean_var, multiplier, basis FROM risk.capital
@@ -54,8 +54,8 @@ class ModelDay:
     notes: list[str]
     cautions: list[str]
     run_id: int
+    ingest_id: int
     light: TrafficLight | None
-    earlier_light: TrafficLight | None
     capital: Charge | None
     capital_basis: str | None
 
@@ -72,6 +72,9 @@ class Snapshot:
     previous: ModelDay | None  # The official forecast before this one.
     backtest: list[ScoredDay]  # Of the official 99% VaR, oldest first.
     caught_up: list[date]  # The missed days that were forecast just before this one.
+    last_seen: ModelDay | None  # The official forecast in the last report that readers got, or else `previous`.
+    undelivered: list[date]  # The reports since then that could not be mailed.
+    corrections: list[prices.Correction]  # Loaded since then.
 
 
 def latest_day(connection: Connection, portfolio: str, through: date = date.max) -> date | None:
@@ -86,16 +89,30 @@ def load(connection: Connection, portfolio: str, day: date) -> Snapshot:
     """`day` must have an official forecast."""
     official, *challengers = _model_days(connection, portfolio, day)
     before = latest_day(connection, portfolio, date.fromordinal(day.toordinal() - 1))
-    previous = _model_days(connection, portfolio, before, limit=1)[0] if before else None
-    rows = connection.execute(BACKTEST, {"portfolio": portfolio, "level": LEVEL, "day": day, "days": DAYS})
-    backtest = [ScoredDay(*row) for row in rows][::-1]
-    return Snapshot(portfolio, day, official, challengers, previous, backtest, _caught_up(connection, portfolio, day))
+    previous = last_seen = _model_days(connection, portfolio, before, limit=1)[0] if before else None
+    received, undelivered = reports.last_received(connection, portfolio, "daily", day)
+    if received and received != before:
+        (last_seen,) = _model_days(connection, portfolio, received, limit=1)
+    counted = {"portfolio": portfolio, "level": LEVEL, "day": day, "days": official.light.days if official.light else 0}
+    ingests = (last_seen or official).ingest_id, official.ingest_id
+    return Snapshot(
+        portfolio=portfolio,
+        day=day,
+        official=official,
+        challengers=challengers,
+        previous=previous,
+        backtest=[ScoredDay(*row) for row in connection.execute(BACKTEST, counted)][::-1],
+        caught_up=_caught_up(connection, portfolio, day),
+        last_seen=last_seen,
+        undelivered=undelivered,
+        corrections=prices.corrections(connection, official.valuation.symbols, *ingests, day),
+    )
 
 
 def _model_days(connection: Connection, portfolio: str, day: date, limit: int | None = None) -> list[ModelDay]:
     """The official model first."""
     official = connection.scalar(select(t.official_models.c.model).filter_by(portfolio=portfolio, as_of=day))
-    kept = ("id", "model", "fit_id", "origin", "fallback", "notes", "cautions", "volatilities", "run_id")
+    kept = ("id", "model", "fit_id", "origin", "fallback", "notes", "cautions", "volatilities", "run_id", "ingest_id")
     query = (
         select(*(t.forecasts.c[name] for name in kept), t.model_versions.c.spec, *valuations.COLUMNS)
         .select_from(t.forecasts.join(t.valuations).join(t.fits, t.fits.c.id == t.forecasts.c.fit_id))
@@ -109,9 +126,9 @@ def _model_days(connection: Connection, portfolio: str, day: date, limit: int | 
 
 
 def _model_day(connection: Connection, portfolio: str, row: Row[*tuple[Any, ...]], official: bool) -> ModelDay:
-    key = {"portfolio": portfolio, "model": row.model, "day": row.as_of}
+    key = {"portfolio": portfolio, "model": row.model, "day": row.as_of, "oldest": row.as_of - LONGEST_BREAK}
     whose = "official" if official else "model = :model"
-    lights = [TrafficLight(*light) for light in connection.execute(text(LIGHTS.format(whose)), key)]
+    light = connection.execute(text(LIGHT.format(whose)), key).first()
     capital = connection.execute(CAPITAL, key).first()
     columns = [t.figures.c[name] for name in ("horizon", "level", "var", "es")]
     figures = connection.execute(select(*columns).filter_by(forecast_id=row.id).order_by(*columns[:2]))
@@ -127,8 +144,8 @@ def _model_day(connection: Connection, portfolio: str, row: Row[*tuple[Any, ...]
         notes=row.notes,
         cautions=row.cautions,
         run_id=row.run_id,
-        light=lights[0] if lights else None,
-        earlier_light=lights[1] if len(lights) > 1 else None,
+        ingest_id=row.ingest_id,
+        light=TrafficLight(*light) if light else None,
         capital=Charge(capital.var, capital.mean_var, capital.multiplier) if capital else None,
         capital_basis=capital.basis if capital else None,
     )

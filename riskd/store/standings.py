@@ -1,11 +1,11 @@
 """Scores, and the traffic lights and capital that follow from them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, exists, func, select
+from sqlalchemy import Connection, Select, exists, func, select
 
 from riskd.basel.capital import Charge
 from riskd.basel.traffic_light import DAYS, LEVEL, TrafficLight
@@ -48,6 +48,7 @@ class Published:
     ten_day_var: float | None
     scored_on: date | None
     pnl: float | None
+    basis: str | None  # Of its capital charge, if it has one.
 
 
 def unscored(connection: Connection, portfolio: str, through: date) -> list[Unscored]:
@@ -79,9 +80,7 @@ def series(connection: Connection, portfolio: str, model: str | None, since: dat
     """A model's forecasts, or with None the official ones, from a traffic light's length before `since`."""
     query = _published(portfolio).where(IS_OFFICIAL if model is None else t.forecasts.c.model == model)
     as_of = t.forecasts.c.as_of
-    lead_in: Sequence[Row[Any]] = connection.execute(
-        query.where(as_of < since).order_by(as_of.desc()).limit(DAYS)
-    ).all()
+    lead_in = connection.execute(query.where(as_of < since).order_by(as_of.desc()).limit(DAYS)).all()
     rest = connection.execute(query.where(as_of >= since).order_by(as_of))
     return [Published(*row) for row in (*reversed(lead_in), *rest)]
 
@@ -98,26 +97,24 @@ def store_lights(
 
 
 def store_charges(
-    connection: Connection,
-    portfolio: str,
-    since: date,
-    charges: Iterable[tuple[Published, Charge]],
-    basis: str,
-    run_id: int,
+    connection: Connection, portfolio: str, since: date, charges: Iterable[tuple[Published, Charge]], run_id: int
 ) -> None:
-    table, shared = t.capital_charges, {"portfolio": portfolio, "regime": "basel96", "basis": basis}
-    rows = (
-        {**shared, "model": p.model, "as_of": p.as_of, "official": p.official, "charge": c.charge, **asdict(c)}
-        for p, c in charges
-    )
+    table, shared = t.capital_charges, {"portfolio": portfolio, "regime": "basel96"}
+    kept = ("model", "as_of", "official", "basis")
+    rows = ({**shared, **{k: getattr(p, k) for k in kept}, "charge": c.charge, **asdict(c)} for p, c in charges)
     bulk.revise(connection, table, (table.c.portfolio == portfolio) & (table.c.as_of >= since), rows, run_id)
 
 
-def _published(portfolio: str) -> Select[Any]:
+def _published(portfolio: str) -> Select[*tuple[Any, ...]]:
     def var(horizon: int) -> Any:
         figure = select(t.figures.c.var).filter_by(horizon=horizon, level=LEVEL)
         return figure.where(t.figures.c.forecast_id == t.forecasts.c.id).scalar_subquery()
 
-    columns = (t.forecasts.c.model, IS_OFFICIAL, t.forecasts.c.as_of, var(1), var(10), t.scores.c.date, t.scores.c.pnl)
-    query: Select[Any] = select(*columns).select_from(t.forecasts.outerjoin(t.scores))
-    return query.where(t.forecasts.c.portfolio == portfolio, t.forecasts.c.revision == 1)
+    same_day = (t.capital_charges.c[name] == t.forecasts.c[name] for name in ("portfolio", "model", "as_of"))
+    basis = select(t.capital_charges.c.basis).filter_by(regime="basel96", revision=1).where(*same_day)
+    forecast = t.forecasts.c.model, IS_OFFICIAL, t.forecasts.c.as_of, var(1), var(10)
+    return (
+        select(*forecast, t.scores.c.date, t.scores.c.pnl, basis.scalar_subquery())
+        .select_from(t.forecasts.outerjoin(t.scores))
+        .where(t.forecasts.c.portfolio == portfolio, t.forecasts.c.revision == 1)
+    )

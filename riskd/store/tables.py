@@ -28,6 +28,7 @@ from sqlalchemy import (
     Text,
     UniqueConstraint,
     func,
+    text,
 )
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.schema import SchemaItem
@@ -125,6 +126,7 @@ prices = Table(
     _required("price", Double),
     _reference("ingest_id", "ingests.id"),
     _finite("price"),
+    Index("prices_corrections", "ingest_id", postgresql_where=text("revision > 1")),
 )
 
 data_issues = Table(
@@ -188,6 +190,7 @@ fits = Table(
     _required("missing", Text),
     _required("method", Text),
     Column("fallback", Text),
+    _required("input_hash", LargeBinary),
     _reference("ingest_id", "ingests.id"),  # It saw the prices up to this ingest.
     _reference("run_id", "runs.id"),
     _one_of("missing", "carry", "drop"),

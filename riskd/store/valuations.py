@@ -7,10 +7,10 @@ from dataclasses import asdict, dataclass, fields
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, select, update
+from sqlalchemy import Connection, Row, and_, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from riskd.store.tables import portfolios, valuations
+from riskd.store.tables import forecasts, official_models, portfolios, valuations
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,10 @@ class Valuation:
     @classmethod
     def of(cls, row: Row[Any]) -> "Valuation":
         return cls(**{name: getattr(row, name) for name in FIELDS})
+
+    @property
+    def positions(self) -> dict[str, float]:
+        return dict(zip(self.symbols, self.exposures, strict=True))
 
     def digest(self) -> bytes:
         return hashlib.sha256(json.dumps(vars(self), default=str).encode()).digest()
@@ -45,6 +49,23 @@ def register(connection: Connection, portfolio: str) -> date | None:
 def mark_run_through(connection: Connection, portfolio: str, day: date) -> None:
     latest = func.greatest(portfolios.c.run_through, day)
     connection.execute(update(portfolios).filter_by(name=portfolio).values(run_through=latest))
+
+
+def stored_currency(connection: Connection, portfolio: str) -> str | None:
+    currency: str | None = connection.scalar(select(valuations.c.currency).filter_by(portfolio=portfolio).limit(1))
+    return currency
+
+
+def days_on_other_positions(connection: Connection, portfolio: str, book: Valuation, since: date) -> set[date]:
+    """The days whose official forecast was made on positions other than this book's."""
+    official = and_(*(official_models.c[name] == forecasts.c[name] for name in ("portfolio", "as_of", "model")))
+    query = (
+        select(forecasts.c.as_of)
+        .select_from(forecasts.join(official_models, official).join(valuations))
+        .where(forecasts.c.portfolio == portfolio, forecasts.c.as_of >= since)
+        .where((valuations.c.symbols != book.symbols) | (valuations.c.exposures != book.exposures))
+    )
+    return set(connection.scalars(query))
 
 
 def store(connection: Connection, portfolio: str, books: Sequence[Valuation]) -> list[int]:

@@ -58,7 +58,7 @@ def fit_copula(spec: ModelSpec, window: Window, scores: Array, previous: Compone
     elif blocks and previous and (kept := previous.kept(window.as_of)):
         fitted = kept
     else:
-        problem = "the fit did not converge" if blocks else "no two distinct series share enough days"
+        problem = "the fit did not converge" if blocks else f"no two distinct series share {FEWEST_DAYS} days"
         parameters = dict(zip(names, (0.0, 0.0, family.start), strict=True))
         fallback = f"{problem}; using constant correlations"
         fitted = Component("copula", f"static-{spec.copula}", parameters, nobs, window.as_of, fallback=fallback)
