@@ -43,12 +43,16 @@ def ingest(
     if not (files or config.sources):
         raise InputError(f"{config.path} has no [[sources]]. Add one, or name a file.")
     if dry_run:
-        for path in files or [path for source in config.sources for path in loading.files_of(config, source)]:
-            print(f"{path}: {loading.preview(read_prices(path, loading.options_for(config, path, given)))}")
+        paths = files or [path for source in config.sources for path in loading.files_of(config, source)]
+        for path, options in loading.with_options(config, paths, given):
+            print(f"{path}: {loading.preview(read_prices(path, options))}")
         return
     with start_run(config, "ingest") as run:
-        named = (loading.ingest_file(run, path, loading.options_for(config, path, given)) for path in files or ())
-        lines = [line for line in (named if files else loading.ingest_sources(run)) if line]
+        if files:
+            named = loading.with_options(config, files, given)
+            lines = [line for path, options in named if (line := loading.ingest_file(run, path, options))]
+        else:
+            lines = list(loading.ingest_sources(run))
     for line in lines:
         print(line)
     if not (lines or run.failures):

@@ -5,7 +5,6 @@ A portfolio's valuation days can shift under its history: holdings change, `miss
 
 import logging
 from bisect import bisect_right
-from collections.abc import Iterable
 from datetime import date
 
 from riskd.errors import listing
@@ -16,9 +15,9 @@ from riskd.store.handles import Connection
 log = logging.getLogger(__name__)
 
 
-def open_rows(desk: Desk, rows: range, missing: Iterable[int]) -> list[int]:
+def open_rows(desk: Desk, rows: range, missing: set[int]) -> set[int]:
     """Those of the missing rows that may still be forecast."""
-    history, wanted = desk.history, list(missing)
+    history, wanted = desk.history, sorted(missing)
     first, last = history.day(rows[0]), history.day(rows[-1])
     with desk.run.engine.begin() as connection:
         spans = forecasts.scored_spans(connection, desk.name, first, last)
@@ -32,7 +31,7 @@ def open_rows(desk: Desk, rows: range, missing: Iterable[int]) -> list[int]:
         if skipped:
             days = listing((str(history.day(row)) for row in skipped), most=3)
             log.info("%s: no new forecast as of %s: %s.", desk.name, days, reason)
-    return sorted(set(wanted).difference(*closed.values()))
+    return missing.difference(*closed.values())
 
 
 def next_days(connection: Connection, desk: Desk, days: set[date]) -> dict[date, date]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from riskd.config.settings import Portfolio
 from riskd.errors import InputError, listing, suggestion
@@ -21,6 +22,7 @@ class Desk:
     run: Run
     name: str
     portfolio: Portfolio
+    quotes: pd.DataFrame  # Dates x holdings, before any price is carried or any day dropped.
     book: Book
     ingest_id: int
     run_through: date | None
@@ -70,4 +72,4 @@ def open_desk(run: Run, name: str, through: date) -> Iterator[Desk]:
             book = Book(History.of(frame, portfolio.missing), np.array(list(portfolio.exposures.values())))
             book.require(len(book.history.days) - 1)
             run_through = valuations.register(connection, name)
-        yield Desk(run, name, portfolio, book, ingest_id, run_through)
+        yield Desk(run, name, portfolio, frame, book, ingest_id, run_through)

@@ -38,7 +38,7 @@ def forecast_days(
     """Store what is missing, and return how many forecasts that was. One model's failure spares the others."""
     _record_carries(desk, rows, models)
     jobs = [_plan(desk, model, rows) for model in models]
-    allowed = set(calendar.open_rows(desk, rows, sorted({row for job in jobs for row in job.rows})))
+    allowed = calendar.open_rows(desk, rows, {row for job in jobs for row in job.rows})
     for job in jobs:
         job.rows = [row for row in job.rows if row in allowed]
     running = {_submit(desk, job, executor): job for job in jobs if job.rows}

@@ -2,7 +2,8 @@
 
 import glob
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from riskd.config.settings import Config, Source
@@ -60,16 +61,16 @@ def files_of(config: Config, source: Source) -> list[Path]:
     )
 
 
-def options_for(config: Config, path: Path, given: ReadOptions) -> ReadOptions:
-    """The settings of the source that covers this file, with those on the command line on top."""
+def with_options(config: Config, paths: Iterable[Path], given: ReadOptions) -> Iterator[tuple[Path, ReadOptions]]:
+    """Each file with the settings of the first source that covers it, and those on the command line on top."""
+    covering: dict[Path, Source] = {}
     for source in config.sources:
-        try:
-            covered = path.resolve() in map(Path.resolve, files_of(config, source))
-        except InputError:
-            continue
-        if covered:
-            return source.model_copy(update=given.model_dump(exclude_none=True))
-    return given
+        with suppress(InputError):
+            for path in files_of(config, source):
+                covering.setdefault(path.resolve(), source)
+    for path in paths:
+        base = covering.get(path.resolve(), given)
+        yield path, base.model_copy(update=given.model_dump(exclude_none=True))
 
 
 def summary(file: PriceFile) -> str:

@@ -82,9 +82,9 @@ def _issue(run: Run, report: DailyReport, rendered: Rendered, issued_by: int, re
         if not recipients:
             raise failure from error
         run.fail(portfolio, failure)  # The mail does not need the files.
-    paths = (str(path.relative_to(run.config.folder)) for path in (files.html, files.pdf))
+    html, pdf = (str(path.relative_to(run.config.folder)) for path in (files.html, files.pdf))
     with run.engine.begin() as connection:
-        report_id = reports.record(connection, portfolio, day, KIND, next(paths), next(paths), issued_by)
+        report_id = reports.record(connection, portfolio, day, KIND, html, pdf, issued_by)
     if recipients:
         _mail(run, portfolio, report_id, rendered, recipients)
 

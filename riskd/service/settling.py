@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from riskd.basel import capital
 from riskd.basel.traffic_light import LONGEST_BREAK, TrafficLight, traffic_light
@@ -43,15 +44,16 @@ def _scores(connection: Connection, desk: Desk, waiting: list[Unscored]) -> Iter
     due = [forecast for forecast in waiting if forecast.valuation.as_of < desk.last_day]
     if not due:
         return
-    symbols = sorted({symbol for forecast in due for symbol in forecast.valuation.symbols})
-    frame = prices.load(connection, symbols, desk.last_day, desk.ingest_id).ffill()
-    days, known = frame.index.to_numpy().astype("datetime64[D]"), frame.to_numpy()
+    frame = desk.quotes
+    if sold := sorted({symbol for forecast in due for symbol in forecast.valuation.symbols} - set(frame.columns)):
+        frame = frame.join(prices.load(connection, sold, desk.last_day, desk.ingest_id), how="outer")
+    days, known = frame.index.to_numpy().astype("datetime64[D]"), frame.ffill().to_numpy()
     scored_on = calendar.next_days(connection, desk, {forecast.valuation.as_of for forecast in due})
     for forecast in due:
         book = forecast.valuation
         if (next_day := scored_on[book.as_of]) > desk.last_day:
             continue
-        columns = np.searchsorted(symbols, book.symbols)
+        columns = frame.columns.get_indexer(pd.Index(book.symbols))
         before = known[np.searchsorted(days, np.array(book.priced_on, dtype="datetime64[D]")), columns]
         after = known[np.searchsorted(days, np.datetime64(next_day), "right") - 1, columns]
         pnl = scoring.hypothetical_pnl(np.array(book.exposures), before, after)

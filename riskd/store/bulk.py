@@ -10,10 +10,10 @@ from sqlalchemy import ColumnElement, Connection, Table, func, select
 ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
 
 
-def driver_cursor(connection: Connection, name: str | None = None) -> cursor:
+def driver_cursor(connection: Connection) -> cursor:
     """A psycopg2 cursor in the connection's transaction."""
     driver: Any = connection.connection.driver_connection
-    opened: cursor = driver.cursor(name)
+    opened: cursor = driver.cursor()
     return opened
 
 

@@ -1,7 +1,7 @@
 """Opening the workspace's database, external or embedded."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from urllib.parse import quote
 
 import psycopg2
@@ -20,11 +20,10 @@ EMBEDDED_URL = "postgresql://riskd@/postgres?host={socket}&port=5432"
 @contextmanager
 def database_url(config: Config) -> Iterator[str]:
     """A URL that works for as long as the block runs."""
-    with ExitStack() as stack:
-        if url := config.database_url:
-            yield url
-        else:
-            socket = stack.enter_context(embedded_server(config.folder / EMBEDDED_FOLDER))
+    if url := config.database_url:
+        yield url
+    else:
+        with embedded_server(config.folder / EMBEDDED_FOLDER) as socket:
             yield EMBEDDED_URL.format(socket=quote(str(socket)))
 
 

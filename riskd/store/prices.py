@@ -13,7 +13,7 @@ from sqlalchemy.dialects import postgresql
 from riskd.store import bulk, locks
 from riskd.store.tables import data_issues, ingests, prices
 
-# A file that is read again must not undo a correction that another file has made since its last reading.
+# A file that is read again must not undo a correction that another file has made since it was first read.
 CLASSIFY = text("""
     CREATE TEMPORARY TABLE changes ON COMMIT DROP AS
     SELECT n.symbol, n.date, n.price, old.price AS old_price, coalesce(old.revision, 0) + 1 AS revision,

@@ -11,7 +11,6 @@ from riskd.store.tables import deliveries, reports, runs
 
 @dataclass(frozen=True)
 class ReportRecord:
-    id: int
     run_id: int
     mailed_to: set[str]
 
@@ -21,7 +20,7 @@ def find(connection: Connection, portfolio: str, day: date, kind: str) -> Report
     if row is None:
         return None
     accepted = select(deliveries.c.recipient).filter_by(report_id=row.id, error=None)
-    return ReportRecord(row.id, row.run_id, set(connection.scalars(accepted)))
+    return ReportRecord(row.run_id, set(connection.scalars(accepted)))
 
 
 def last_received(connection: Connection, portfolio: str, kind: str, before: date) -> tuple[date | None, list[date]]:

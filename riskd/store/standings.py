@@ -14,12 +14,6 @@ from riskd.store import bulk, valuations
 from riskd.store import tables as t
 from riskd.store.valuations import Valuation
 
-IS_OFFICIAL = exists().where(
-    t.official_models.c.portfolio == t.forecasts.c.portfolio,
-    t.official_models.c.as_of == t.forecasts.c.as_of,
-    t.official_models.c.model == t.forecasts.c.model,
-)
-
 
 @dataclass(frozen=True)
 class Unscored:
@@ -78,7 +72,7 @@ def models_since(connection: Connection, portfolio: str, since: date) -> list[st
 
 def series(connection: Connection, portfolio: str, model: str | None, since: date) -> list[Published]:
     """A model's forecasts, or with None the official ones, from a traffic light's length before `since`."""
-    query = _published(portfolio).where(IS_OFFICIAL if model is None else t.forecasts.c.model == model)
+    query = _published(portfolio).where(t.IS_OFFICIAL if model is None else t.forecasts.c.model == model)
     as_of = t.forecasts.c.as_of
     lead_in = connection.execute(query.where(as_of < since).order_by(as_of.desc()).limit(DAYS)).all()
     rest = connection.execute(query.where(as_of >= since).order_by(as_of))
@@ -112,7 +106,7 @@ def _published(portfolio: str) -> Select[*tuple[Any, ...]]:
 
     same_day = (t.capital_charges.c[name] == t.forecasts.c[name] for name in ("portfolio", "model", "as_of"))
     basis = select(t.capital_charges.c.basis).filter_by(regime="basel96", revision=1).where(*same_day)
-    forecast = t.forecasts.c.model, IS_OFFICIAL, t.forecasts.c.as_of, var(1), var(10)
+    forecast = t.forecasts.c.model, t.IS_OFFICIAL, t.forecasts.c.as_of, var(1), var(10)
     return (
         select(*forecast, t.scores.c.date, t.scores.c.pnl, basis.scalar_subquery())
         .select_from(t.forecasts.outerjoin(t.scores))

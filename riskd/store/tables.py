@@ -27,6 +27,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    exists,
     func,
     text,
 )
@@ -265,6 +266,9 @@ official_models = Table(
     Column("as_of", Date, primary_key=True),
     _required("model", Text),
 )
+
+# Of the forecast in an enclosing query.
+IS_OFFICIAL = exists().where(*(official_models.c[key] == forecasts.c[key] for key in ("portfolio", "as_of", "model")))
 
 scores = Table(
     "scores",

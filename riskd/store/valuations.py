@@ -7,10 +7,10 @@ from dataclasses import asdict, dataclass, fields
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, and_, func, select, update
+from sqlalchemy import Connection, Row, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from riskd.store.tables import forecasts, official_models, portfolios, valuations
+from riskd.store.tables import IS_OFFICIAL, forecasts, portfolios, valuations
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,10 @@ def stored_currency(connection: Connection, portfolio: str) -> str | None:
 
 def days_on_other_positions(connection: Connection, portfolio: str, book: Valuation, since: date) -> set[date]:
     """The days whose official forecast was made on positions other than this book's."""
-    official = and_(*(official_models.c[name] == forecasts.c[name] for name in ("portfolio", "as_of", "model")))
     query = (
         select(forecasts.c.as_of)
-        .select_from(forecasts.join(official_models, official).join(valuations))
-        .where(forecasts.c.portfolio == portfolio, forecasts.c.as_of >= since)
+        .join_from(forecasts, valuations)
+        .where(forecasts.c.portfolio == portfolio, forecasts.c.as_of >= since, IS_OFFICIAL)
         .where((valuations.c.symbols != book.symbols) | (valuations.c.exposures != book.exposures))
     )
     return set(connection.scalars(query))

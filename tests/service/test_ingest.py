@@ -64,3 +64,11 @@ def test_awkward_symbols_survive_the_round_trip(workspace):
     workspace.configure(book=f"value = 1\nweights = {{ {weights} }}\n").riskd("run")
     assert {row[0] for row in workspace.rows("select component from fits")} == {*symbols, "copula"}
     assert workspace.count("backtest") == 4 * 3 * 3
+
+
+def test_a_named_file_takes_its_sources_settings_under_those_of_the_command_line(workspace):
+    workspace.configure(more='[[sources]]\npath = "prices/*.txt"\ndate_order = "dmy"\ndecimal = ","')
+    path = workspace.write_prices("date;A\n03/04/2020;1,234\n", "x.txt")
+    assert "1.234 on 2020-04-03" in workspace.riskd("ingest", path, "--dry-run").out
+    workspace.riskd("ingest", path, "--date-order", "mdy")
+    assert workspace.rows(PRICES) == [["A", "2020-03-04", "1.234", "1"]]
