@@ -194,6 +194,7 @@ fits = Table(
     _required("input_hash", LargeBinary),
     _reference("ingest_id", "ingests.id"),  # It saw the prices up to this ingest.
     _reference("run_id", "runs.id"),
+    Column("members", JSONB(none_as_null=True)),  # Of a blend: each one's name, method and fallback.
     _one_of("missing", "carry", "drop"),
 )
 
@@ -216,6 +217,8 @@ components = Table(
     _required("converged", Boolean),
     Column("fallback", Text),
     _required("notes", ARRAY(Text)),
+    Column("correlation_errors", ARRAY(Double)),  # Beside each correlation, unless there are none.
+    Column("member", Text),  # Of a blend. Its components follow one another, in the order above.
     CheckConstraint(
         "cardinality(estimates) = cardinality(names) AND cardinality(std_errors) = cardinality(names)", "aligned"
     ),
