@@ -33,7 +33,7 @@ def read(tmp_path_factory):
         WIDE.encode("utf-8-sig"),
         WIDE.replace(",", "\t").encode("utf-16"),
         WIDE.encode("utf-16-le"),
-        gzip.compress(WIDE.encode()),
+        gzip.compress(WIDE.encode(), mtime=0),
         WIDE.replace("\n", "\r"),
         WIDE.replace("date", ""),
         WIDE + "2020-01-02,1234.50,20\n",
@@ -99,7 +99,7 @@ def test_settings_decide_what_the_file_leaves_open(read):
         ("date,A\n", "has a header but no prices"),
         ("", "is empty"),
         (b"PK\x03\x04", "Save the prices as CSV"),
-        (gzip.compress(WIDE.encode())[:-9], "gzip data is damaged"),
+        (gzip.compress(WIDE.encode(), mtime=0)[:-9], "gzip data is damaged"),
     ],
 )
 def test_refusals_name_the_file_the_row_and_the_cause(read, content, message):
