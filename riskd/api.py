@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import date
-from itertools import combinations
+from itertools import chain, combinations, repeat
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,10 @@ from riskd.config.loading import explain
 from riskd.config.settings import Portfolio
 from riskd.errors import InputError, RiskdError, listing, suggestion
 from riskd.forecasting.book import Book
-from riskd.forecasting.rolling import Request, fit_model, roll
+from riskd.forecasting.records import Request
+from riskd.forecasting.rolling import fit_model, roll
 from riskd.market.history import History
-from riskd.models.spec import BUILT_IN, ModelSpec
+from riskd.models.spec import BUILT_IN, ModelSpec, check_size
 from riskd.validation import scoring
 
 __all__ = ["InputError", "ModelSpec", "RiskdError", "backtest", "fit", "forecast"]
@@ -23,23 +24,36 @@ __all__ = ["InputError", "ModelSpec", "RiskdError", "backtest", "fit", "forecast
 LEVELS = (0.95, 0.975, 0.99)
 
 
-def fit(prices: pd.DataFrame, model: ModelSpec | str = "default", *, missing: str = "carry") -> pd.DataFrame:
+def fit(
+    prices: pd.DataFrame,
+    model: ModelSpec | str = "default",
+    *,
+    weights: Mapping[str, float] | None = None,
+    missing: str = "carry",
+) -> pd.DataFrame:
     """Estimate a model on the window that ends on the last date.
 
-    `prices` has dates as its index and a column a symbol. The result has a row for each parameter:
-    component, name, value, std_error, and the component's nobs, loglik, converged and fallback.
+    `prices` has dates as its index and a column a symbol. `weights`, equal by default, pick the columns and make
+    the return of a single-index model. The result has a row for each parameter: component, name, value, std_error,
+    and the component's nobs, loglik, converged, fallback, family and notes.
     """
-    spec, book = _spec(model), _book(prices, dict.fromkeys(getattr(prices, "columns", ()), 1.0), 1.0, missing)
+    book = _book(
+        prices, dict.fromkeys(getattr(prices, "columns", ()), 1.0) if weights is None else weights, 1.0, missing
+    )
+    spec = _spec(model, book)
     fitted = fit_model(spec, book.window(len(book.history.days) - 1, spec.window), None)
-    if fitted.fallback:
-        raise RiskdError(f"No fit as of {fitted.as_of}: {fitted.fallback}.")
+    if failed := [whole.fallback for whole in (fitted, *fitted.members.values()) if whole.fallback]:
+        raise RiskdError(f"No fit as of {fitted.as_of}: {failed[0]}.")
     rows = []
     for part in fitted.components:
         pairs = (f"rho[{one},{other}]" for one, other in combinations(fitted.symbols, 2))
-        for name, value in (*part.parameters.items(), *zip(pairs, part.correlation, strict=False)):
-            status = (part.nobs, part.loglik, part.converged, part.fallback)
-            rows.append((part.name, name, value, part.std_errors.get(name, np.nan), *status))
-    columns = ["component", "name", "value", "std_error", "nobs", "loglik", "converged", "fallback"]
+        estimates = [(name, value, part.std_errors.get(name)) for name, value in part.parameters.items()]
+        estimates += zip(pairs, part.correlation, chain(part.correlation_errors, repeat(None)), strict=False)
+        status = (part.nobs, part.loglik, part.converged, part.fallback, part.family, "; ".join(part.notes) or None)
+        rows += [
+            (part.name, name, value, np.nan if error is None else error, *status) for name, value, error in estimates
+        ]
+    columns = ["component", "name", "value", "std_error", "nobs", "loglik", "converged", "fallback", "family", "notes"]
     return pd.DataFrame(rows, columns=columns)
 
 
@@ -57,7 +71,8 @@ def forecast(
 
     The columns are as_of, horizon, level, var, es, fallback and notes.
     """
-    book, request = _book(prices, weights, value, missing), _request(model, levels, horizons)
+    book = _book(prices, weights, value, missing)
+    request = _request(_spec(model, book), levels, horizons)
     (made,) = roll(request, book, [len(book.history.days) - 1], {})
     wanted = [figure for figure in made.figures if figure.horizon in horizons and figure.level in levels]
     labels = {"fallback": made.fallback, "notes": "; ".join([*made.cautions, *made.notes]) or None}
@@ -80,7 +95,8 @@ def backtest(
     The default start is the first day with a full window. The columns are as_of, date, level, var, es, pnl,
     exception, pit and fallback.
     """
-    book, request = _book(prices, weights, value, missing), _request(model, levels, [1])
+    book = _book(prices, weights, value, missing)
+    request = _request(_spec(model, book), levels, [1])
     history, span = book.history, book.history.rows(_day(start), _day(end))
     first = max(request.spec.window if start is None else span.start, book.first_row)
     days = range(first, min(span.stop, len(history.days) - 1))
@@ -107,12 +123,15 @@ def backtest(
     return pd.DataFrame(rows, columns=["as_of", "date", "level", "var", "es", "pnl", "exception", "pit", "fallback"])
 
 
-def _spec(model: ModelSpec | str) -> ModelSpec:
-    if isinstance(model, ModelSpec):
-        return model
-    if str(model) not in BUILT_IN:
+def _spec(model: ModelSpec | str, book: Book) -> ModelSpec:
+    if not isinstance(model, ModelSpec) and str(model) not in BUILT_IN:
         raise InputError(f"There is no built-in model {model!r}. {suggestion(str(model), BUILT_IN)}")
-    return BUILT_IN[model]
+    spec = model if isinstance(model, ModelSpec) else BUILT_IN[model]
+    try:
+        check_size(spec, len(book.exposures))
+    except ValueError as error:
+        raise InputError(f"model: {error}") from None
+    return spec
 
 
 def _portfolio(**settings: object) -> Portfolio:
@@ -123,9 +142,9 @@ def _portfolio(**settings: object) -> Portfolio:
         raise InputError(explain(error)) from None
 
 
-def _request(model: ModelSpec | str, levels: Sequence[float], horizons: Sequence[int]) -> Request:
+def _request(spec: ModelSpec, levels: Sequence[float], horizons: Sequence[int]) -> Request:
     checked = _portfolio(levels=levels, horizons=horizons)
-    return Request(_spec(model), checked.levels, checked.horizons)
+    return Request(spec, checked.levels, checked.horizons)
 
 
 def _day(moment: date | str | None) -> date | None:

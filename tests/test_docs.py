@@ -33,3 +33,9 @@ def test_the_configuration_page_loads_and_names_every_key(tmp_path):
     assert load_config(tmp_path / "riskd.toml").portfolios["europe"].weights["SIE.DE"] == 0.6
     page = (DOCS / "configuration.md").read_text(encoding="utf-8")
     assert [key for keys in KEYS.values() for key in keys if f"`{key}`" not in page] == []
+
+
+def test_the_example_models_load(tmp_path):
+    tables = "".join(example for page in ("models.md", "benchmarks.md") for example in examples(page, "toml"))
+    (tmp_path / "riskd.toml").write_text(f"[portfolios.p]\nvalue = 1\nweights = {{ A = 1 }}\n{tables}")
+    assert {"cerrato", "went", "mix"} < set(load_config(tmp_path / "riskd.toml").models)

@@ -31,6 +31,7 @@ ADVICE = {
 UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
 EXPECTED = {
     "list_type": "should be a list, [...]",
+    "tuple_type": "should be a list, [...]",
     "dict_type": "should be a table",
     "model_type": "should be a table",
     "dataclass_type": "should be a table",

@@ -3,18 +3,28 @@
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import asdict
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from cronsim import CronSim, CronSimError
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails
 
 from riskd.errors import InputError, suggestion
 from riskd.market.options import Name, ReadOptions
-from riskd.models.spec import BUILT_IN, ModelSpec
+from riskd.models.combinations import BLEND
+from riskd.models.spec import BUILT_IN_SETTINGS, DEFAULT_MEMBERS, ModelSpec, check_size, resolve_members
 
 ADDRESS = re.compile(r"[\w.!#$%&'*+/=?^`{|}~-]+@[\w-]+(\.[\w-]+)*", re.ASCII)
 
@@ -147,17 +157,26 @@ class Settings(Section):
     schedule: Schedule = Schedule()
     mail: Mail | None = None
 
-    @field_validator("models", mode="before")
+    @field_validator("models", mode="wrap")
     @classmethod
-    def _over_built_in(cls, tables: Any) -> Any:
-        """A table named after a built-in model changes that model's own settings."""
+    def _with_built_in_and_blends(cls, tables: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        """A table named after a built-in model changes that model's own settings. Blends name other models."""
         if not isinstance(tables, dict):
-            return tables
-        merged = {**BUILT_IN, **tables}
+            return validate(tables)
+        merged = {**BUILT_IN_SETTINGS, **tables}
         for name, table in tables.items():
-            if name in BUILT_IN and isinstance(table, dict):
-                merged[name] = {**asdict(BUILT_IN[name]), **table}
-        return merged
+            if name in BUILT_IN_SETTINGS and isinstance(table, dict):
+                merged[name] = {**BUILT_IN_SETTINGS[name], **table}
+        blends = {name: t for name, t in merged.items() if isinstance(t, dict) and t.get("method") == BLEND}
+        models = validate({name: table for name, table in merged.items() if name not in blends})
+        named = {**models, **dict.fromkeys(blends, ModelSpec(method=BLEND))}  # So that a nested blend is called one.
+        for name, table in blends.items():
+            try:
+                blends[name] = {**table, "members": resolve_members(table.get("members", DEFAULT_MEMBERS), named)}
+            except ValueError as error:
+                problem = InitErrorDetails(type="value_error", loc=(name, "members"), input=table, ctx={"error": error})
+                raise ValidationError.from_exception_data("models", [problem]) from None
+        return models | validate(blends)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -168,9 +187,13 @@ class Settings(Section):
             if (twin := folded[name.casefold()]) != name:
                 raise ValueError(f"portfolios.{name}: {twin!r} differs only in case. Rename one.")
             for model in portfolio.models:
+                key = f"portfolios.{name}.{'model' if model == portfolio.model else 'challengers'}"
                 if model not in self.models:
-                    key = f"portfolios.{name}.{'model' if model == portfolio.model else 'challengers'}"
                     raise ValueError(f"{key}: there is no model {model!r}. {suggestion(model, self.models)}")
+                try:
+                    check_size(self.models[model], len(portfolio.weights))
+                except ValueError as error:
+                    raise ValueError(f"{key}: in models.{model}, {error}") from None
             if portfolio.recipients and self.mail is None:
                 raise ValueError(f"portfolios.{name}.recipients: add a [mail] table, or remove the recipients.")
         return self

@@ -1,14 +1,16 @@
 """A model rolled over days: refit when due, forecast, and fall back to a simpler model rather than fail."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
+from riskd.forecasting import blend
 from riskd.forecasting.book import Book
 from riskd.forecasting.cautions import cautions
+from riskd.forecasting.records import Forecast, Request
 from riskd.measures import quantiles, tail
 from riskd.models.base import Fit, ModelError
 from riskd.models.registry import METHODS
@@ -18,28 +20,6 @@ from riskd.models.window import Window
 log = logging.getLogger(__name__)
 
 SIMPLEST = "riskmetrics"  # It estimates nothing and needs only a month of returns.
-
-
-@dataclass(frozen=True)
-class Request:
-    """What to forecast. The horizons always include one day, which is the one that gets scored."""
-
-    spec: ModelSpec
-    levels: Sequence[float]
-    horizons: Sequence[int]
-
-
-@dataclass(frozen=True)
-class Forecast:
-    as_of: date
-    fit: Fit
-    figures: tuple[tail.Figure, ...]
-    quantiles: tuple[float, ...]  # Of the one-day P&L.
-    volatilities: tuple[float, ...]
-    fallback: str | None
-    notes: tuple[str, ...]  # About the model.
-    cautions: tuple[str, ...]  # About the data, and so for the top of the report.
-    input_hash: bytes
 
 
 def roll(request: Request, book: Book, rows: Iterable[int], stored: Mapping[date, Fit]) -> Iterator[Forecast]:
@@ -55,26 +35,40 @@ def roll(request: Request, book: Book, rows: Iterable[int], stored: Mapping[date
             earlier = [f for f in (fit, *stored.values()) if f is not None and f.as_of < refit_day]
             previous = max(earlier, key=lambda f: f.as_of, default=None)
             fit, window = stored.get(refit_day), book.window(refit_row, spec.window)
-            if fit is None or fit.input_hash != window.digest(positions=False):
+            if fit is None or fit.input_hash != _fit_digest(spec, window):
                 fit = fit_model(spec, window, previous)
         yield forecast_day(request, fit, book.window(row, spec.window))
 
 
 def fit_model(spec: ModelSpec, window: Window, previous: Fit | None) -> Fit:
-    try:
-        fit = METHODS[spec.method](spec).fit(window, previous)
-    except Exception as error:
-        fit = _simplest_fit(spec, window, error)
-    return replace(fit, input_hash=window.digest(positions=False))
+    if spec.members:
+        before = previous.members if previous else {}
+        members = {m.name: fit_model(m.model, window.last(m.model.window), before.get(m.name)) for m in spec.members}
+        unhashed = {name: replace(own, input_hash=b"") for name, own in members.items()}  # The blend's covers them.
+        fit = Fit(spec.method, window.as_of, window.symbols, members=unhashed)
+    else:
+        try:
+            fit = METHODS[spec.method](spec).fit(window, previous)
+        except Exception as error:
+            fit = _simplest_fit(spec, window, error)
+    return replace(fit, input_hash=_fit_digest(spec, window))
 
 
 def forecast_day(request: Request, fit: Fit, window: Window) -> Forecast:
+    if members := request.spec.members:
+        asked = [(replace(request, spec=m.model), fit.members[m.name], window.last(m.model.window)) for m in members]
+        return blend.combine(members, [forecast_day(*arguments) for arguments in asked], fit, window)
     try:
         return _forecast(request, fit, window)
     except Exception as error:
         if fit.method == SIMPLEST:
             raise
         return replace(_forecast(request, _simplest_fit(request.spec, window, error), window), fit=fit)
+
+
+def _fit_digest(spec: ModelSpec, window: Window) -> bytes:
+    models = [member.model for member in spec.members] or [spec]
+    return window.digest(positions=any(METHODS[model.method].fit_sees_positions for model in models))
 
 
 def _simplest_fit(spec: ModelSpec, window: Window, error: Exception) -> Fit:
@@ -88,7 +82,10 @@ def _simplest_fit(spec: ModelSpec, window: Window, error: Exception) -> Fit:
 
 
 def _forecast(request: Request, fit: Fit, window: Window) -> Forecast:
-    outlook = METHODS[fit.method](request.spec).forecast(fit, window)
+    spec = request.spec
+    if fit.method != spec.method:  # The stand-in is always the same model.
+        spec = ModelSpec(method=fit.method, scenarios=spec.scenarios, seed=spec.seed)
+    outlook = METHODS[fit.method](spec).forecast(fit, window)
     figures: list[tail.Figure] = []
     summary: tuple[float, ...] = ()
     for horizon in request.horizons:

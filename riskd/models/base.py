@@ -2,9 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,10 @@ from riskd.models.window import Window
 
 # Older parameters describe another market; a simpler model on current data is the better guide.
 LAST_GOOD_SHELF_LIFE = timedelta(days=92)
+# Stored beside the estimates, but set or chosen outside the likelihood, so AIC and BIC do not count them.
+OUTSIDE_LIKELIHOOD = frozenset(
+    {"decay", "interval", "next_rho", "next_theta", "xi_lower", "scale_lower", "xi_upper", "scale_upper"}
+)
 
 
 class ModelError(RiskdError):
@@ -23,7 +28,7 @@ class ModelError(RiskdError):
 
 @dataclass(frozen=True)
 class Component:
-    """The estimates for one part of a model: a symbol's margin, or the copula."""
+    """The estimates for one part of a model: a symbol's margin, the copula, or the portfolio as a whole."""
 
     name: str
     family: str
@@ -32,6 +37,7 @@ class Component:
     estimated_on: date
     std_errors: Mapping[str, float] = field(default_factory=dict)
     correlation: tuple[float, ...] = ()  # The upper triangle, row by row, in the order of the symbols.
+    correlation_errors: tuple[float | None, ...] = ()  # Beside each correlation, or empty.
     loglik: float | None = None
     converged: bool = False
     fallback: str | None = None
@@ -46,7 +52,7 @@ class Component:
         return self._criterion(math.log(max(self.nobs, 1)))
 
     def _criterion(self, penalty: float) -> float | None:
-        count = len(self.parameters) + len(self.correlation)
+        count = len(self.parameters.keys() - OUTSIDE_LIKELIHOOD) + len(self.correlation)
         return None if self.loglik is None else penalty * count - 2.0 * self.loglik
 
     def kept(self, day: date) -> "Component | None":
@@ -57,6 +63,11 @@ class Component:
         return replace(self, loglik=None, converged=False, fallback=reason, notes=())
 
 
+def named(names: Iterable[str], values: Array) -> dict[str, float]:
+    """Values by name, less those that are NaN, as a missing standard error is."""
+    return {name: value for name, value in zip(names, values.tolist(), strict=True) if math.isfinite(value)}
+
+
 @dataclass(frozen=True)
 class Fit:
     """Everything estimated on a refit day. `method` differs from the specification's after a fallback."""
@@ -64,14 +75,18 @@ class Fit:
     method: str
     as_of: date
     symbols: tuple[str, ...]
-    margins: tuple[Component, ...] = ()
+    margins: tuple[Component, ...] = ()  # One a symbol, or just one where the method does not model them singly.
     copula: Component | None = None
     fallback: str | None = None
     input_hash: bytes = b""  # Of the returns that it was fitted on.
+    members: Mapping[str, "Fit"] = field(default_factory=dict)  # Of a blend, by name.
 
     @property
     def components(self) -> tuple[Component, ...]:
-        return self.margins if self.copula is None else (*self.margins, self.copula)
+        """A blend has its members' components, named member/component."""
+        own = self.margins if self.copula is None else (*self.margins, self.copula)
+        members = ((name, part) for name, fit in self.members.items() for part in fit.components)
+        return (*own, *(replace(part, name=f"{name}/{part.name}") for name, part in members))
 
     @property
     def fallbacks(self) -> list[str]:
@@ -84,6 +99,7 @@ class Outlook:
     """A distribution of P&L, as equally likely scenarios.
 
     `log_returns(horizon)` yields assets x scenarios batches, so that a large book never holds them all.
+    A single-index method has one exposure, to the portfolio as a whole.
     """
 
     exposures: Array
@@ -102,6 +118,8 @@ class Outlook:
 
 
 class Method(ABC):
+    fit_sees_positions: ClassVar[bool] = False
+
     def __init__(self, spec: ModelSpec) -> None:
         self.spec = spec
 

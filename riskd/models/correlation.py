@@ -77,6 +77,11 @@ def pack(matrix: Array) -> tuple[float, ...]:
     return tuple(matrix[np.triu_indices(len(matrix), 1)].tolist())
 
 
+def optional(errors: Array) -> tuple[float | None, ...]:
+    """Standard errors as they are stored beside a packed matrix."""
+    return tuple(error if np.isfinite(error) else None for error in errors.tolist())
+
+
 def unpack(triangle: Sequence[float], size: int) -> Array:
     upper = np.zeros((size, size))
     upper[np.triu_indices(size, 1)] = triangle

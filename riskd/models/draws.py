@@ -1,6 +1,7 @@
 """Random numbers for simulation. They depend on the seed and the shape alone, so every day gets the same."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from riskd.arrays import Array
+from riskd.models.spec import ModelSpec
 
 SOBOL_DIMENSIONS = 1024  # Later dimensions gain nothing from Sobol points and are pseudo-random.
 SOBOL_BITS = 30
@@ -29,6 +31,16 @@ def uniforms(seed: int, scenarios: int, horizon: int) -> Iterable[Array]:
     if scenarios * horizon <= CACHED_NUMBERS:
         return _cached_uniforms(seed, scenarios, horizon)
     return map(_uniform, _generate(seed, scenarios, horizon, 1))
+
+
+def normal_returns(spec: ModelSpec, factor: Array) -> Callable[[int], Iterator[Array]]:
+    """An outlook's `log_returns`, where each day is normal with mean zero and covariance factor factor'."""
+
+    def log_returns(horizon: int) -> Iterator[Array]:
+        for batch in normals(spec.seed, spec.scenarios, 1, len(factor)):
+            yield (math.sqrt(horizon) * factor) @ batch[0]
+
+    return log_returns
 
 
 @lru_cache(maxsize=6)

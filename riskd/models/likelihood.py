@@ -13,6 +13,7 @@ from riskd.arrays import Array
 CONVERGED_GAIN = 1e-4
 ROUNDS = 4
 ACTIVE = 1e-7  # A constraint with less slack than this binds.
+FLAT = 1e-4  # Curvature below this, where about 1 is usual, means that the data do not identify a direction.
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,27 @@ class Estimate:
     converged: bool
 
 
+def std_errors(influence: Array) -> Array:
+    """From each observation's influence on the estimates, which is the sandwich's own square root."""
+    return np.asarray(np.sqrt((influence**2).sum(axis=0)))
+
+
+def difference_step(value: float) -> float:
+    """For central differences in a parameter of order 1: truncation and rounding are then both near 1e-10."""
+    return 1e-5 * max(abs(value), 0.1)
+
+
+def differenced(function: Callable[[Array], Array], values: Array) -> Array:
+    """The derivatives of an array in each of a few parameters, along a new last axis."""
+    steps = np.diag([difference_step(value) for value in values])
+    columns = [(function(values + step) - function(values - step)) / (2.0 * step.sum()) for step in steps]
+    return np.stack(columns, axis=-1)
+
+
+def unconstrained(values: Array) -> tuple[Array, Array]:
+    return np.empty(0), np.empty((0, values.size))
+
+
 class Likelihood:
     """A maximisation problem.
 
@@ -43,10 +65,10 @@ class Likelihood:
         self,
         parameters: Sequence[Parameter],
         evaluate: Callable[[Array], tuple[float, Array]],
-        constraints: Callable[[Array], tuple[Array, Array]],
+        constraints: Callable[[Array], tuple[Array, Array]] = unconstrained,
     ) -> None:
         self._evaluate, self._constraints = evaluate, constraints
-        self._reciprocal = np.array([p.reciprocal for p in parameters])
+        self._reciprocal = np.array([p.reciprocal for p in parameters], dtype=bool)
         ends = [self._flip(np.array([getattr(p, end) for p in parameters])) for end in ("lower", "upper")]
         self._lower, self._upper = np.minimum(*ends), np.maximum(*ends)
         self._box_jacobian = np.vstack([np.eye(len(parameters)), -np.eye(len(parameters))])
@@ -63,6 +85,8 @@ class Likelihood:
             loglik, scores = self._scores(x)
             if not (np.isfinite(loglik) and np.isfinite(scores).all()):
                 break
+            if not x.size:
+                return Estimate(x, loglik, converged=True)
             basis = self._basis(scores)
             if finished and self._is_maximum(x, scores, basis):
                 return Estimate(self._flip(x), loglik, converged=True)
@@ -70,22 +94,38 @@ class Likelihood:
                 x = self._climb(x, loglik, basis)
         return Estimate(self._flip(x), loglik, converged=False)
 
-    def std_errors(self, values: Array) -> Array:
-        """The sandwich H^-1 (S'S) H^-1 along the directions that no constraint blocks; NaN on a bound."""
+    def influence(self, values: Array, first_stage: Callable[[Array], Array] | None = None) -> Array:
+        """Observations x parameters: -H^-1 s[t], along the directions that no constraint blocks.
+
+        Its cross product is the sandwich covariance. A parameter on a bound, or not identified, has NaN.
+        `first_stage(values)` gives the change in the log-likelihood that each observation makes through
+        estimates of an earlier stage. Its derivative joins the score, which gives the two-stage sandwich.
+        """
         x = self._flip(values)
         scores = self._scores(x)[1]
+        if not x.size:
+            return scores
         slack, jacobian = self._slack(x)
         basis = self._basis(scores)
         free = basis @ null_space(jacobian[slack < ACTIVE] @ basis)
-        step = 1e-4  # In standard errors, roughly.
-        changes = [self._scores(x + step * way)[1] - self._scores(x - step * way)[1] for way in free.T]
-        hessian = np.array([change.sum(axis=0) for change in changes]).reshape(-1, x.size) @ free / (2 * step)
-        hessian = 0.5 * (hessian + hessian.T)
-        if not (free.size and np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian).max() < 0.0):
-            return np.full(x.size, np.nan)
-        influence = scores @ free @ np.linalg.solve(hessian, free.T)
-        errors = np.sqrt((influence**2).sum(axis=0)) * np.abs(self._chain(values))
-        return np.where(np.minimum(x - self._lower, self._upper - x) < ACTIVE, np.nan, errors)
+
+        def slopes(function: Callable[[Array], Array], size: int) -> Array:
+            step = 1e-3  # In standard errors, roughly.
+            changes = [function(x + step * way) - function(x - step * way) for way in free.T]
+            return np.array(changes).reshape(-1, size) / (2 * step)
+
+        hessian = slopes(lambda point: self._scores(point)[1].sum(axis=0), x.size) @ free
+        pulls = scores @ free
+        if first_stage:
+            pulls += slopes(lambda point: first_stage(self._flip(point)), len(scores)).T
+        if not (np.isfinite(hessian).all() and np.isfinite(pulls).all()):
+            return np.full(scores.shape, np.nan)
+        curvature, axes = np.linalg.eigh(-0.5 * (hessian + hessian.T))
+        firm, moves = curvature > FLAT, free @ axes
+        influence = (pulls @ axes[:, firm] / curvature[firm]) @ moves[:, firm].T
+        adrift = np.linalg.norm(moves[:, ~firm], axis=1) >= 0.1 * std_errors(influence)
+        bound = np.minimum(x - self._lower, self._upper - x) < ACTIVE
+        return np.where(adrift | bound, np.nan, influence * self._chain(values))
 
     def _climb(self, origin: Array, loglik: float, basis: Array) -> Array:
         """One search in coordinates y, where x = origin + basis y and the curvature is near the identity."""
@@ -110,7 +150,8 @@ class Likelihood:
         options = {"ftol": 1e-8, "maxiter": 60}
         start = np.zeros(origin.size)
         result = minimize(objective, start, jac=True, method="SLSQP", constraints=limits, options=options)
-        return place(result.x) if np.isfinite(result.x).all() else origin
+        x = place(result.x) if np.isfinite(result.x).all() else origin
+        return np.where(x - self._lower < 1e-12, self._lower, x)  # So that a parameter at zero is stored as zero.
 
     def _is_maximum(self, x: Array, scores: Array, basis: Array) -> bool:
         slack, jacobian = self._slack(x)

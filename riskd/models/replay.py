@@ -26,12 +26,15 @@ def common_days(values: Array, window: Window, needed: int) -> Array:
 
 
 def notes(window: Window, spec: ModelSpec) -> tuple[str, ...]:
-    gaps = np.isnan(window.observed[window.first_common :])
-    shares = zip(window.symbols, gaps.mean(axis=0), strict=True)
-    found = [f"only {len(gaps)} of its {spec.window} days can be replayed"] if len(gaps) < spec.window else []
-    if often := [f"{symbol} ({share:.0%})" for symbol, share in shares if share > NOTABLE_CARRIED_SHARE]:
-        found.append(f"many replayed days have no new price for {listing(often)}")
-    return tuple(found)
+    days = len(window.returns) - window.first_common
+    short = (f"only {days} of its {spec.window} days can be replayed",) if days < spec.window else ()
+    return (*short, *carried_notes(window))
+
+
+def carried_notes(window: Window) -> tuple[str, ...]:
+    shares = zip(window.symbols, np.isnan(window.observed[window.first_common :]).mean(axis=0), strict=True)
+    often = [f"{symbol} ({share:.0%})" for symbol, share in shares if share > NOTABLE_CARRIED_SHARE]
+    return (f"many replayed days have no new price for {listing(often)}",) if often else ()
 
 
 def resample(days: Array, pnl: Array, spec: ModelSpec, horizon: int) -> Iterator[Iterator[Array]]:

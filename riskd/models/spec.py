@@ -1,13 +1,19 @@
 """The specification of a model, and the built-in models."""
 
-from collections.abc import Iterable
-from typing import Annotated
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field
-from pydantic.dataclasses import dataclass
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic.dataclasses import dataclass, rebuild_dataclass
+from pydantic_core import ArgsKwargs
 
 from riskd.errors import suggestion
-from riskd.models import registry
+from riskd.models import combinations, registry
+from riskd.models.combinations import AUTO, BLEND, EMPIRICAL, MOST_LAGS
+
+DEFAULT_MEMBERS = ("default", "fhs")
+UNFITTED = ("historical", "riskmetrics", "moving_average")  # Methods to which `refit` makes no difference.
 
 
 def one_of(choices: Iterable[str]) -> AfterValidator:
@@ -22,25 +28,128 @@ def one_of(choices: Iterable[str]) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _lags(value: object) -> object:
+    if value != AUTO and not (type(value) is int and 1 <= value <= MOST_LAGS):
+        raise ValueError(f'should be a whole number from 1 to {MOST_LAGS}, or "auto", not {value!r:.60}.')
+    return value
+
+
+def _order(value: object) -> object:
+    counts = value if isinstance(value, list | tuple) else ()
+    sound = len(counts) > 1 and counts[0] and all(type(count) is int and 0 <= count <= 2 for count in counts)
+    if not sound and value not in (None, AUTO):
+        raise ValueError(f'should be [p, o, q] or [p, q], each up to 2 and p at least 1, or "auto", not {value!r:.60}.')
+    return value
+
+
+def resolve_members(members: object, models: Mapping[str, "ModelSpec"]) -> object:
+    """Names or specifications, as a list or with weights, turned into `Member`s."""
+    if isinstance(members, list | tuple) and all(isinstance(member, str | ModelSpec) for member in members):
+        members = dict.fromkeys(members, 1.0)
+    if isinstance(members, list | tuple) and all(isinstance(member, Member | dict) for member in members):
+        return members  # As they were stored.
+    if not isinstance(members, Mapping):
+        raise ValueError("should be a list of model names, or a table of names and weights.")
+    found = []
+    for place, (key, weight) in enumerate(members.items(), start=1):
+        if not isinstance(key, ModelSpec) and key not in models:
+            raise ValueError(f"there is no model {key!r} to blend. {suggestion(str(key), models)}")
+        if type(weight) not in (int, float) or not 0.0 < weight < 1e18:
+            raise ValueError(f"the weight of {key} should be a positive number, not {weight!r:.60}.")
+        name, model = (f"{key.method}{place}", key) if isinstance(key, ModelSpec) else (key, models[key])
+        found.append(Member(name=name, weight=weight, model=model))
+    return tuple(sorted(found, key=lambda member: member.name))
+
+
+@dataclass(frozen=True, kw_only=True, config=ConfigDict(extra="forbid"))
+class Member:
+    """A model in a blend. The blend holds its settings, so that a change to them is a new version of the blend."""
+
+    name: str
+    weight: float
+    model: "ModelSpec"
+
+
 @dataclass(frozen=True, kw_only=True, config=ConfigDict(extra="forbid"))
 class ModelSpec:
     """The settings of a `[models.NAME]` table. The defaults make the built-in model `default`."""
 
-    method: Annotated[str, one_of(registry.METHODS)] = "copula"
-    mean: Annotated[str, one_of(registry.MEANS)] = "constant"
-    volatility: Annotated[str, one_of(registry.VOLATILITIES)] = "gjr"
-    innovations: Annotated[str, one_of(registry.INNOVATIONS)] = "skewt"
-    copula: Annotated[str, one_of(registry.COPULAS)] = "t"
+    method: Annotated[str, one_of(combinations.RULES)] = "copula"
+    mean: Annotated[str, one_of(["zero", "constant", "ar", "arma", "var"])] = "constant"
+    lags: Annotated[int | Literal["auto"], BeforeValidator(_lags)] = 1
+    volatility: Annotated[str, one_of(["ewma", "garch", "gjr"])] = "gjr"
+    order: Annotated[tuple[int, ...] | Literal["auto"] | None, BeforeValidator(_order)] = None
+    decay: Annotated[float, Field(strict=True, ge=0.5, lt=1.0)] = combinations.RISKMETRICS_DECAY
+    presample: Annotated[str, one_of(["backcast", "sample"])] = "backcast"
+    innovations: Annotated[str, one_of([*registry.INNOVATIONS, EMPIRICAL, AUTO])] = "skewt"
+    tails: Annotated[str, one_of(["none", "pareto"])] = "none"
+    tail_share: Annotated[float, Field(strict=True, gt=0.0, le=0.25)] = 0.1
+    copula: Annotated[str, one_of([*registry.COPULAS, AUTO])] = "t"
     dynamics: Annotated[str, one_of(registry.DYNAMICS)] = "dcc"
-    window: Annotated[int, Field(strict=True, ge=50, le=100_000)] = 1000
+    single_index: Annotated[bool, Field(strict=True)] = False
+    recursion: Annotated[str, one_of(["asymmetric", "symmetric", "indirect_garch"])] = "asymmetric"
+    fitted_levels: Annotated[
+        tuple[Annotated[float, Field(strict=True, ge=0.8, le=0.999)], ...],
+        Field(min_length=1, max_length=10),
+        AfterValidator(lambda levels: tuple(sorted(set(levels)))),
+    ] = (0.95, 0.975, 0.99)
+    structure: Annotated[str, one_of([*combinations.BEKK_ASSETS, AUTO])] = AUTO
+    members: Annotated[tuple[Member, ...], BeforeValidator(lambda given: resolve_members(given, BUILT_IN))] = ()
+    window: Annotated[int, Field(strict=True, ge=5, le=100_000)] = 1000
     refit: Annotated[str, one_of(["daily", "weekly", "monthly"])] = "weekly"
     scenarios: Annotated[int, Field(strict=True, ge=1000, le=2**24)] = 65536
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_implied_defaults(cls, given: Any) -> Any:
+        if isinstance(given, ArgsKwargs):
+            return ArgsKwargs(given.args, _completed(given.kwargs or {}))
+        return _completed(given) if isinstance(given, dict) else given
 
-BUILT_IN = {
-    "default": ModelSpec(),
-    "historical": ModelSpec(method="historical", window=250),
-    "riskmetrics": ModelSpec(method="riskmetrics"),
-    "fhs": ModelSpec(method="fhs"),
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        combinations.check(vars(self), {field.name: field.default for field in fields(self)})
+        if self.method == BLEND:
+            _settle_blend(self)
+        return self
+
+
+def check_size(spec: ModelSpec, size: int) -> None:
+    """Raise ValueError unless the model, and each member of a blend, can describe this many holdings."""
+    for model in (spec, *(member.model for member in spec.members)):
+        combinations.check_size(vars(model), size)
+
+
+def _completed(given: Mapping[str, Any]) -> dict[str, Any]:
+    members = {"members": DEFAULT_MEMBERS} if given.get("method") == BLEND else {}
+    return {**members, **combinations.completed(given)}
+
+
+def _settle_blend(spec: ModelSpec) -> None:
+    """A blend reads its members' longest window and refits when they do, so its figures are their weighted mean."""
+    models = [member.model for member in spec.members]
+    if len(models) < 2 or any(model.method == BLEND for model in models):
+        raise ValueError("a blend needs two or more members, none of them a blend. Name their models in members.")
+    refits = {model.refit for model in models if model.method not in UNFITTED} or {spec.refit}
+    if len(refits) > 1:
+        raise ValueError(f"its members refit {' and '.join(sorted(refits))}. Give them all the same refit.")
+    theirs = {"window": max(model.window for model in models), "refit": refits.pop()}
+    for field in fields(spec):
+        if field.name in ("window", "refit", "scenarios", "seed"):
+            value = theirs.get(field.name, field.default)
+            if getattr(spec, field.name) not in (field.default, value):
+                raise ValueError(f"a blend takes {field.name} from its members. Set it in their tables.")
+            object.__setattr__(spec, field.name, value)
+
+
+rebuild_dataclass(Member)  # type: ignore[arg-type]
+
+# A new name here would change the meaning of any user's table that already has it.
+BUILT_IN_SETTINGS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "historical": {"method": "historical", "window": 250},
+    "riskmetrics": {"method": "riskmetrics"},
+    "fhs": {"method": "fhs"},
 }
+BUILT_IN: dict[str, ModelSpec] = {name: ModelSpec(**settings) for name, settings in BUILT_IN_SETTINGS.items()}

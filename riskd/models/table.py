@@ -29,18 +29,30 @@ class Table:
         cls, function: Callable[[Array], tuple[Array, Array]], reach: float, cells: int, squash: float = 0.0
     ) -> "Table":
         """Tabulate a function that returns its values and its slopes."""
-        edge = reach / (1.0 + squash * reach)
-        s = np.linspace(-edge, edge, cells + 1)
-        stretch = 1.0 / (1.0 - squash * np.abs(s))
-        value, slope = function(s * stretch)
+        edge, x, stretch = _nodes(reach, cells, squash)
+        value, slope = function(x)
         slope = slope * stretch**2 * (2.0 * edge / cells)
         rise, left, right = np.diff(value), slope[:-1], slope[1:]
         cubic = [value[:-1], left, 3.0 * rise - 2.0 * left - right, left + right - 2.0 * rise]
         return cls(np.column_stack(cubic), edge, squash)
 
+    @classmethod
+    def linear(cls, function: Callable[[Array], Array], reach: float, cells: int, squash: float = 0.0) -> "Table":
+        """Tabulate a function with kinks, by straight lines."""
+        edge, x, _ = _nodes(reach, cells, squash)
+        value = function(x)
+        return cls(np.column_stack([value[:-1], np.diff(value), np.zeros((cells, 2))]), edge, squash)
+
     def __call__(self, x: Array) -> Array:
         """The function at each x. NaN stays NaN."""
         return _interpolate(self.coefficients, self.edge, self.squash, x.ravel()).reshape(x.shape)
+
+
+def _nodes(reach: float, cells: int, squash: float) -> tuple[float, Array, Array]:
+    edge = reach / (1.0 + squash * reach)
+    s = np.linspace(-edge, edge, cells + 1)
+    stretch = 1.0 / (1.0 - squash * np.abs(s))
+    return edge, s * stretch, stretch
 
 
 @kernel

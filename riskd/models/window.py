@@ -1,7 +1,7 @@
 """What a model may see on one day, and the ways in which models read it."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -56,8 +56,15 @@ class Window:
         seen = np.isfinite(self.observed)
         return np.asarray(seen & np.vstack([seen[:1], seen[:-1]]))
 
+    def last(self, length: int) -> "Window":
+        """The shorter window that ends on the same day."""
+        dropped = max(len(self.returns) - length, 0)
+        weekdays = None if self.weekdays is None else self.weekdays[dropped:]
+        first_common = max(self.first_common - dropped, 0)
+        return replace(self, returns=self.returns[dropped:], first_common=first_common, weekdays=weekdays)
+
     def digest(self, *, positions: bool = True) -> bytes:
-        """A hash of the inputs, stored with whatever is computed from them. A fit does not see the positions."""
+        """A hash of the inputs, stored with whatever is computed from them. Few fits see the positions."""
         content = hashlib.sha256("\0".join(self.symbols).encode())
         for values in (np.nan_to_num(self.returns, nan=np.inf), self.spans, *([self.exposures] if positions else [])):
             content.update(values.astype("<f8").tobytes())

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 
 from riskd.errors import listing
 from riskd.models.base import Component
-from riskd.models.spec import ModelSpec
 from riskd.store.snapshots import ModelDay, Snapshot
 
 MOST_POSITIONS = 25  # With these limits the mail stays under Gmail's clipping size for any book.
 MOST_NOTES = 20
 LONGEST_SENTENCE = 400
 TRADING_DAYS = 252
-INNOVATION_NAMES = {"skewt": "skewed t"}
 
 
 @dataclass(frozen=True)
@@ -60,17 +58,6 @@ def _warnings(model: ModelDay, official: ModelDay) -> list[str]:
     same_book = model.valuation.positions == official.valuation.positions
     other_book = [] if same_book else ["made on other positions than the official model"]
     return [*other_book, *model.notes, *(f"{text} ({listing(names)})" for text, names in subjects.items())]
-
-
-def describe(spec: ModelSpec) -> str:
-    innovations = INNOVATION_NAMES.get(spec.innovations, spec.innovations)
-    margins = f"{spec.volatility.upper()}-GARCH with {innovations} innovations"
-    return {
-        "copula": f"{margins}, and a {spec.copula} copula with {spec.dynamics.upper()} dynamics",
-        "fhs": f"filtered historical simulation over {spec.window:,} days",
-        "historical": f"historical simulation over {spec.window:,} days",
-        "riskmetrics": "normal returns with EWMA covariances",
-    }[spec.method]
 
 
 def shortened(text: str) -> str:

@@ -1,13 +1,14 @@
 """One report in each of its forms."""
 
 import base64
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoescape
 
 from riskd.files import shipped
-from riskd.reports import formats, health
+from riskd.reports import descriptions, formats, health
 from riskd.reports.charts import backtest_chart
 from riskd.reports.daily import DailyReport
 from riskd.reports.paths import file_name
@@ -64,7 +65,8 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = (formats.number, formats.level, formats.long_date, health.describe)
+    filters: tuple[Callable[..., object], ...] = (formats.number, formats.level, formats.long_date)
+    filters += (descriptions.describe, descriptions.fit_sentences, descriptions.tails, descriptions.skew)
     environment.filters.update({function.__name__: function for function in filters}, counted=formats.count)
     environment.globals["version"] = __version__
     return environment

@@ -10,7 +10,8 @@ import numpy as np
 
 from riskd.errors import RiskdError
 from riskd.forecasting.book import Book
-from riskd.forecasting.rolling import Forecast, Request, roll
+from riskd.forecasting.records import Forecast, Request
+from riskd.forecasting.rolling import roll
 from riskd.models.base import Fit
 from riskd.service import calendar
 from riskd.service.desk import Desk

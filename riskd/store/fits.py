@@ -1,6 +1,7 @@
 """Storing and loading model versions and their fits."""
 
-from dataclasses import asdict, dataclass
+from collections import defaultdict
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -49,9 +50,14 @@ def store(connection: Connection, series: Series, fit: Fit, ingest_id: int, run_
     key = {"portfolio": series.portfolio, "model": series.model, "as_of": fit.as_of}
     revision = select(func.count() + 1).select_from(fits).filter_by(**key).scalar_subquery()
     values = {name: getattr(fit, name) for name in ("as_of", "method", "fallback", "input_hash")} | asdict(series)
-    added = insert(fits).values(**values, revision=revision, ingest_id=ingest_id, run_id=run_id)
+    members = [{"name": name, "method": own.method, "fallback": own.fallback} for name, own in fit.members.items()]
+    added = insert(fits).values(
+        **values, members=members or None, revision=revision, ingest_id=ingest_id, run_id=run_id
+    )
     fit_id = int(connection.execute(added.returning(fits.c.id)).scalar_one())
-    rows = [{"fit_id": fit_id, "position": i, **_row(part)} for i, part in enumerate(fit.components)]
+    owners: dict[str | None, Fit] = dict(fit.members.items()) or {None: fit}
+    parts = [(member, part) for member, owner in owners.items() for part in owner.components]
+    rows = [{"fit_id": fit_id, "position": i, "member": member, **_row(part)} for i, (member, part) in enumerate(parts)]
     bulk.insert(connection, components, rows)
     return fit_id
 
@@ -62,6 +68,7 @@ PLAIN_FIELDS = ("name", "family", "nobs", "estimated_on", "loglik", "converged",
 def _row(part: Component) -> dict[str, object]:
     return {
         **{name: getattr(part, name) for name in (*PLAIN_FIELDS, "correlation", "notes", "aic", "bic")},
+        "correlation_errors": part.correlation_errors or None,
         "names": list(part.parameters),
         "estimates": list(part.parameters.values()),
         "std_errors": [part.std_errors.get(name) for name in part.parameters],
@@ -74,20 +81,25 @@ def _component(row: Row[Any]) -> Component:
         parameters=dict(zip(row.names, row.estimates, strict=True)),
         std_errors={name: e for name, e in zip(row.names, row.std_errors, strict=True) if e is not None},
         correlation=tuple(row.correlation),
+        correlation_errors=tuple(row.correlation_errors or ()),
         notes=tuple(row.notes),
     )
 
 
 def _with_components(connection: Connection, rows: list[Row[Any]]) -> dict[int, Fit]:
-    parts: dict[int, list[Component]] = {row.id: [] for row in rows}
-    query = select(components).where(components.c.fit_id.in_(parts)).order_by(components.c.position)
+    parts: dict[tuple[int, str | None], list[Component]] = defaultdict(list)
+    query = select(components).where(components.c.fit_id.in_([row.id for row in rows])).order_by(components.c.position)
     for part in connection.execute(query):
-        parts[part.fit_id].append(_component(part))
-    result = {}
-    for row in rows:
-        margins, rest = parts[row.id][: len(row.symbols)], parts[row.id][len(row.symbols) :]
-        copula = rest[0] if rest else None
-        result[row.id] = Fit(
-            row.method, row.as_of, tuple(row.symbols), tuple(margins), copula, row.fallback, row.input_hash
+        parts[part.fit_id, part.member].append(_component(part))
+
+    def fit(row: Row[Any], member: str | None, method: str, fallback: str | None) -> Fit:
+        own, size = parts[row.id, member], len(row.symbols)
+        return Fit(
+            method, row.as_of, tuple(row.symbols), tuple(own[:size]), own[size] if own[size:] else None, fallback
         )
-    return result
+
+    def whole(row: Row[Any]) -> Fit:
+        members = {m["name"]: fit(row, m["name"], m["method"], m["fallback"]) for m in row.members or ()}
+        return replace(fit(row, None, row.method, row.fallback), input_hash=row.input_hash, members=members)
+
+    return {row.id: whole(row) for row in rows}

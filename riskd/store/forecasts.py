@@ -7,7 +7,7 @@ from datetime import date
 from sqlalchemy import Connection, func, select
 from sqlalchemy.dialects.postgresql import insert
 
-from riskd.forecasting.rolling import Forecast
+from riskd.forecasting.records import Forecast
 from riskd.store import bulk, valuations
 from riskd.store.fits import Series
 from riskd.store.tables import figures, fits, forecasts, official_models, scores

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from riskd.forecasting.book import Book
-from riskd.forecasting.rolling import Request, fit_model, forecast_day
+from riskd.forecasting.records import Request
+from riskd.forecasting.rolling import fit_model, forecast_day
 from riskd.market.history import History
 from riskd.models.correlation import Pairwise
 from riskd.models.spec import ModelSpec

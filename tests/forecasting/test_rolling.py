@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from riskd.forecasting.book import Book
-from riskd.forecasting.rolling import Request, fit_model, forecast_day, roll
+from riskd.forecasting.records import Request
+from riskd.forecasting.rolling import fit_model, forecast_day, roll
 from riskd.market.history import History
 from riskd.models.spec import BUILT_IN, ModelSpec
 from tests.support.data import real_prices, real_window, window_of

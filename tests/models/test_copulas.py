@@ -1,110 +1,240 @@
+"""One suite for every registered copula."""
+
+from itertools import product
+
 import numpy as np
 import pytest
+import pyvinecopulib as pv
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.integrate import quad
 
 from riskd.models import correlation
-from riskd.models.copulas.student import StudentCopula
-from riskd.models.correlation import Pairwise
-from riskd.models.dynamics import dcc
-from riskd.models.dynamics.estimation import choose_blocks, copula_loglik, fit_copula
-from riskd.models.innovations.skewt import SkewedT
-from riskd.models.registry import COPULAS
-from riskd.models.spec import ModelSpec
-from tests.support.data import dcc_t_scores, numerical_gradient, window_of
+from riskd.models.copulas import hyperbolic
+from riskd.models.copulas.base import Exchangeable
+from riskd.models.copulas.mixture import Correlated
+from riskd.models.registry import COPULA_ENTRIES, COPULAS
+from tests.support.data import draw, fit_scores
 
-TARGET = np.array([[1.0, 0.7, -0.3], [0.7, 1.0, -0.1], [-0.3, -0.1, 1.0]])
-NORMALS = np.linspace(-5.9, 5.9, 1001)
-
-
-def fit(scores, previous=None):
-    return fit_copula(ModelSpec(), window_of(scores), scores, previous)
+TRUTH = {"nu": 5.0, "gamma[A00]": -0.5, "gamma[A01]": -0.2, "gamma[A02]": 0.3, "tau_lower": 0.5, "tau_upper": 0.2}
+THETAS = {"frank": 5.0, "plackett": 8.0}
+CORRELATIONS = (0.6, -0.2, 0.1)
+SYMBOLS = ("A00", "A01", "A02")
+ANY_SIZE = [name for name, entry in COPULA_ENTRIES.items() if entry.most_assets is None]
+every_family = pytest.mark.parametrize("name", COPULAS)
 
 
-def plain_dcc(x, a, b):
-    """The recursion as the paper writes it: each day's R, and tomorrow's at the end."""
-
-    def unit(q):
-        return q / np.sqrt(np.outer(np.diag(q), np.diag(q)))
-
-    q = target = unit(x.T @ x)
-    matrices = [q]
-    for row in x:
-        q = (1 - a - b) * target + a * np.outer(row, row) + b * q
-        matrices.append(unit(q))
-    return matrices
+def ranges(name, size):
+    family = COPULAS[name]
+    return family.ranges(size if issubclass(family, Exchangeable) else SYMBOLS[:size])
 
 
-def test_likelihood_matches_scipy_on_the_plain_recursion():
-    scores, (a, b, nu) = dcc_t_scores(300, TARGET, 0.05, 0.9, 6.0, seed=1), (0.04, 0.93, 5.0)
-    t = stats.t.ppf(stats.norm.cdf(scores), nu)
-    x = t * np.sqrt((nu - 2) / nu)
-    matrices = plain_dcc(x, a, b)
-    joint = sum(stats.multivariate_t(shape=r, df=nu).logpdf(row) for r, row in zip(matrices, t, strict=False))
-    ours, _ = copula_loglik(np.array([a, b, nu]), scores, choose_blocks(scores, Pairwise.of(scores)), StudentCopula)
-    assert ours == pytest.approx(joint - stats.t.logpdf(t, nu).sum(), abs=1e-4)
-    assert dcc.next_correlation(x, matrices[0], a, b) == pytest.approx(matrices[-1])
+def truth(name, size):
+    return {p.name: TRUTH.get(p.name, THETAS.get(name, 1.8)) for p in ranges(name, size)}
 
 
-@pytest.mark.parametrize("family", COPULAS.values())
-@pytest.mark.parametrize("gaps", [0.0, 0.3], ids=["joint", "pairs"])
-def test_scores_match_numerical_derivatives(family, gaps):
-    scores = dcc_t_scores(500, TARGET, 0.05, 0.9, 6.0, seed=2)
-    scores[np.random.default_rng(0).random(scores.shape) < gaps] = np.nan
-    blocks, values = choose_blocks(scores, Pairwise.of(scores)), np.array([0.03, 0.92, family.start])
-    assert len(blocks) == (3 if gaps else 1)
-    numerical = numerical_gradient(lambda v: copula_loglik(v, scores, blocks, family)[0], values, 1e-5)
-    assert copula_loglik(values, scores, blocks, family)[1].sum(axis=0) == pytest.approx(numerical, rel=1e-5)
+def member(name, size=2, values=None, correlations=CORRELATIONS):
+    made = COPULAS[name](size, *(truth(name, size).values() if values is None else values))
+    matrix = correlation.unpack(correlations[: size * (size - 1) // 2], size)
+    return made if isinstance(made, Exchangeable) else Correlated(made, matrix)
 
 
-def test_recovers_simulated_parameters():
-    fitted = fit(dcc_t_scores(6000, TARGET, 0.05, 0.9, 6.0, seed=3))
-    assert fitted.converged
-    assert fitted.parameters == pytest.approx({"a": 0.05, "b": 0.9, "nu": 6.0}, rel=0.15)
-    assert fitted.parameters["b"] == pytest.approx(0.9, abs=0.02)
-    assert fitted.correlation == pytest.approx([0.7, -0.3, -0.1], abs=0.06)
+def mass_below(copula, corner, nodes=120):
+    """The copula's CDF at these normal scores, by Gauss-Legendre quadrature of its density."""
+    x, w = np.polynomial.legendre.leggauss(nodes)
+    axes = [(end + 6) / 2 * (x + 1) - 6 for end in corner]
+    weights = [(end + 6) / 2 * w * stats.norm.pdf(axis) for end, axis in zip(corner, axes, strict=True)]
+    points = np.array(np.meshgrid(*axes)).reshape(len(corner), -1).T
+    return np.exp(copula.log_density(points)) @ np.prod(np.meshgrid(*weights), axis=0).ravel()
 
 
-def test_a_large_book_is_fitted_by_pairs_and_shrunk():
-    fitted = fit(dcc_t_scores(1000, 0.5 + 0.5 * np.eye(30), 0.03, 0.93, 8.0, seed=4))
-    assert fitted.parameters == pytest.approx({"a": 0.03, "b": 0.93, "nu": 8.0}, rel=0.25)
-    assert np.mean(fitted.correlation) == pytest.approx(0.5, abs=0.05)
-    assert (fitted.loglik, fitted.aic) == (None, None)
-    assert "composite likelihood over 60 pairs" in fitted.notes[0]
-    assert "shrunk" in fitted.notes[1]
+@pytest.mark.parametrize(("name", "size"), [*product(COPULAS, [2]), *product(ANY_SIZE, [3])])
+def test_the_density_has_uniform_margins_and_is_that_of_the_sample(name, size):
+    copula, sample = member(name, size), draw(member(name, size), 200_000)
+    assert mass_below(copula, [6] * size, 70) == pytest.approx(1.0, abs=1e-4)
+    assert mass_below(copula, [6] * (size - 1) + [-1], 70) == pytest.approx(stats.norm.cdf(-1), abs=1e-4)
+    assert min(stats.kstest(column, "norm").pvalue for column in sample.T) > 0.001
+    for corner in ([0, 0, 0], [-2.3, -2.3, 1], [2.3, 2.3, 2.3], [-1, 1.5, -0.5]):
+        share = mass_below(copula, corner[:size], 60)
+        assert (sample < corner[:size]).all(axis=1).mean() == pytest.approx(
+            share, abs=4 * np.sqrt(share * (1 - share) / 2e5)
+        )
 
 
-def test_gaps_do_not_dilute_a_correlation():
-    scores = dcc_t_scores(3000, [[1, 0.9], [0.9, 1]], 0.0, 0.0, 30.0, seed=5)
-    scores[::4, 0] = np.nan
-    assert fit(scores).correlation[0] == pytest.approx(0.9, abs=0.01)
+def joe_clayton(u, lower, upper):
+    kappa, gamma = 1 / np.log2(2 - upper), -1 / np.log2(lower)
+    return 1 - (1 - (((1 - (1 - u) ** kappa) ** -gamma).sum() - 1) ** (-1 / gamma)) ** (1 / kappa)
 
 
-def test_series_that_never_meet_are_labelled():
-    scores = dcc_t_scores(600, TARGET, 0.0, 0.0, 8.0, seed=6)
-    scores[::2, 0] = scores[1::2, 1] = np.nan
-    assert fit(scores).fallback == "too few common days for A00 with A01; treated as uncorrelated"
+def plackett(u, theta):
+    s = 1 + (theta - 1) * u.sum()
+    return (s - np.sqrt(s * s - 4 * theta * (theta - 1) * u.prod())) / (2 * (theta - 1))
 
 
-def test_impossible_correlations_are_repaired_and_reported():
-    matrix, notes = correlation.repaired(correlation.unpack([0.9, 0.9, -0.9], 3))
-    assert correlation.pack(matrix) == pytest.approx([0.5, 0.5, -0.5], abs=1e-6)  # The nearest valid matrix.
-    assert notes == ["correlations were repaired to positive definite (largest change 0.4000)"]
+CDFS = {
+    "clayton": lambda u, theta: ((u**-theta).sum() - u.size + 1) ** (-1 / theta),
+    "gumbel": lambda u, theta: np.exp(-(((-np.log(u)) ** theta).sum() ** (1 / theta))),
+    "frank": lambda u, theta: -np.log1p(np.expm1(-theta * u).prod() / np.expm1(-theta) ** (u.size - 1)) / theta,
+    "plackett": plackett,
+    "sjc": lambda u, lower, upper: (joe_clayton(u, lower, upper) + joe_clayton(1 - u, upper, lower) + u.sum() - 1) / 2,
+}
 
 
-@given(st.lists(st.floats(-1, 1), min_size=10, max_size=10))
-def test_any_repaired_matrix_has_a_cholesky_factor(triangle):
-    matrix, _ = correlation.repaired(correlation.unpack(triangle, 5))
-    factor = np.linalg.cholesky(matrix)
-    assert (factor**2).sum(axis=1) == pytest.approx(np.ones(5))
+@pytest.mark.parametrize(("name", "size"), [*product(CDFS, [2]), *product(["clayton", "gumbel", "frank"], [3, 5])])
+def test_the_density_is_the_derivative_of_the_cdf(name, size):
+    u, step, values = np.array([0.3, 0.55, 0.7, 0.4, 0.6][:size]), 4e-3, truth(name, 2).values()
+    corners = [np.array(signs) for signs in product([1, -1], repeat=size)]
+    mixed = sum(signs.prod() * CDFS[name](u + step * signs, *values) for signs in corners) / (2 * step) ** size
+    copula = COPULAS[name](size, *values)
+    assert np.exp(copula.log_density(stats.norm.ppf(u)[None]))[0] == pytest.approx(mixed, rel=2e-3)
 
 
-@pytest.mark.parametrize("nu", [2.5, 4.0, 12.0, 200.0])
-def test_tables_match_the_exact_functions_into_the_far_tails(nu):
-    copula, u = StudentCopula(nu), stats.norm.cdf(NORMALS)
-    x = stats.t.ppf(u, nu) * np.sqrt((nu - 2) / nu)
-    assert copula.latent(NORMALS) == pytest.approx(x, rel=1e-5, abs=1e-6)
-    assert copula.radius(NORMALS) == pytest.approx(np.sqrt((nu - 2) / stats.chi2.isf(u, nu)), rel=1e-5)
-    for margin in (SkewedT(3.0, -0.3), SkewedT(8.0, 0.1), SkewedT(100.0, 0.0)):
-        assert copula.link(margin)(x) == pytest.approx(margin.quantile(u), rel=1e-3, abs=1e-3)
+PEERS = {
+    "gaussian": (pv.families.gaussian, 0, [0.6]),
+    "t": (pv.families.student, 0, [0.6, 5.0]),
+    "clayton": (pv.families.clayton, 0, [1.8]),
+    "rotated_clayton": (pv.families.clayton, 180, [1.8]),
+    "gumbel": (pv.families.gumbel, 0, [1.8]),
+    "rotated_gumbel": (pv.families.gumbel, 180, [1.8]),
+    "frank": (pv.families.frank, 0, [5.0]),
+}
+
+
+def bicop(family, rotation, values):
+    return pv.Bicop(family, rotation, np.array(values)[:, None])
+
+
+@pytest.mark.parametrize("name", PEERS)
+def test_agrees_with_pyvinecopulib(name):
+    copula, peer, sample = member(name), bicop(*PEERS[name]), draw(member(name), 20_000)
+    assert copula.log_density(sample) == pytest.approx(np.log(peer.pdf(stats.norm.cdf(sample))), abs=1e-5)
+    assert stats.kendalltau(*sample.T).statistic == pytest.approx(peer.tau, abs=0.012)
+    tails = copula.tail_dependence()
+    assert (tails.lower, tails.upper) == pytest.approx(np.diag(peer.taildep))
+    peer.fit(stats.norm.cdf(sample[:2000]))
+    ours = fit_scores(sample[:2000], copula=name, dynamics="static")
+    assert [*ours.correlation, *ours.parameters.values()] == pytest.approx(peer.parameters.ravel(), rel=0.01)
+    assert ours.loglik == pytest.approx(peer.loglik(), abs=0.01)
+
+
+def test_negative_frank_and_sjc_agree_with_pyvinecopulib():
+    sample = draw(member("frank", values=[-4.0]), 5000)
+    u, peer = stats.norm.cdf(sample), bicop(pv.families.frank, 0, [-4.0])
+    assert member("frank", values=[-4.0]).log_density(sample) == pytest.approx(np.log(peer.pdf(u)), abs=1e-7)
+    assert stats.kendalltau(*sample.T).statistic == pytest.approx(peer.tau, abs=0.025)
+    halves = [
+        bicop(pv.families.bb7, turn, [1 / np.log2(2 - b), -1 / np.log2(a)])
+        for turn, a, b in [(0, 0.5, 0.2), (180, 0.2, 0.5)]
+    ]
+    assert np.exp(member("sjc").log_density(sample)) == pytest.approx(
+        (halves[0].pdf(u) + halves[1].pdf(u)) / 2, rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in COPULAS if name not in PEERS])
+def test_kendalls_tau_of_the_others_is_the_integral_of_their_density(name):
+    copula, n = member(name), np.linspace(-5, 5, 401)
+    mass = np.exp(copula.log_density(np.array(np.meshgrid(n, n)).reshape(2, -1).T)).reshape(401, 401)
+    mass *= np.outer(stats.norm.pdf(n), stats.norm.pdf(n)) * 0.025**2
+    rows = mass.cumsum(0) - mass / 2
+    tau = 4 * ((rows.cumsum(1) - rows / 2) * mass).sum() - 1
+    assert stats.kendalltau(*draw(copula, 50_000).T).statistic == pytest.approx(tau, abs=0.008)
+
+
+@pytest.mark.parametrize("name", [name for name in COPULAS if name not in ("gaussian", "skewt")])
+def test_samples_approach_the_tail_dependence(name):
+    sample, edge, tails = draw(member(name), 1_000_000), stats.norm.ppf(0.001), member(name).tail_dependence()
+    shares = [(side < edge).all(axis=1).sum() / (side[:, 0] < edge).sum() for side in (sample, -sample)]
+    assert shares == pytest.approx([tails.lower, tails.upper], abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("gamma", "lower", "upper"), [((-2, -1), 1, 0), ((2, 2), 0, 1), ((-2, 2), 0, 0), ((-2, 0), None, 0)]
+)
+def test_skewed_t_tails_follow_the_signs_of_gamma(gamma, lower, upper):
+    copula = member("skewt", values=[3.0, *gamma], correlations=[0.0])
+    sample, edge, tails = draw(copula, 2_000_000), stats.norm.ppf(0.0005), copula.tail_dependence()
+    shares = [(side < edge).all(axis=1).sum() / (side[:, 0] < edge).sum() for side in (sample, -sample)]
+    assert (tails.lower, tails.upper) == (tails.lower if lower is None else lower, upper)
+    assert shares == pytest.approx([tails.lower, tails.upper], abs=0.07)  # The limit is approached slowly.
+
+
+@pytest.mark.parametrize(("name", "size"), [*product(COPULAS, [2]), *product(ANY_SIZE, [3])])
+def test_a_fit_recovers_the_truth_within_its_standard_errors(name, size):
+    fitted = fit_scores(draw(member(name, size), 4000, seed=1), copula=name, dynamics="static")
+    assert (fitted.converged, fitted.family, fitted.notes) == (True, f"static-{name}", ())
+    estimates = [*fitted.parameters.values(), *fitted.correlation]
+    expected = [*truth(name, size).values(), *CORRELATIONS[: len(fitted.correlation)]]
+    errors = np.array([*fitted.std_errors.values(), *fitted.correlation_errors])
+    assert np.abs((np.array(estimates) - expected) / errors).max() < 3.3
+    assert (errors < 0.15 * np.maximum(np.abs(expected), 1)).all()
+
+
+@every_family
+@given(data=st.data(), rho=st.floats(-0.999, 0.999))
+def test_extreme_parameters_and_probabilities_stay_finite(name, data, rho):
+    size = (
+        2
+        if name not in ANY_SIZE or not issubclass(COPULAS[name], Exchangeable)
+        else data.draw(st.sampled_from([2, 40]))
+    )
+    values = [data.draw(st.sampled_from([p.lower, p.upper]) | st.floats(p.lower, p.upper)) for p in ranges(name, size)]
+    copula = COPULAS[name](size, *values) if size > 2 else member(name, 2, values, [rho])
+    corners = np.array(list(product([-6.0, 0.0, 6.0], repeat=2)))
+    assert np.isfinite(copula.log_density(np.tile(corners, size // 2))).all()
+    normals = np.random.default_rng(0).choice([-6.0, -1.0, 0.3, 6.0], (copula.width, 300))
+    assert np.isfinite(copula.sample(normals)).all()
+    assert stats.kstest(draw(copula, 4000)[:, -1], "norm").statistic < 0.035
+    assert 0.0 <= copula.tail_dependence().lower <= 1.0
+
+
+@pytest.mark.parametrize("name", ["clayton", "rotated_gumbel", "frank"])
+def test_a_day_with_gaps_has_the_density_of_the_assets_that_it_has(name):
+    sample = draw(member(name, 3), 50)
+    gapped = np.where([False, True, False], np.nan, sample)
+    assert member(name, 3).log_density(gapped) == pytest.approx(member(name, 2).log_density(sample[:, [0, 2]]))
+
+
+def test_the_skewed_t_density_is_its_mixture_integral():
+    x, gamma, nu, matrix = np.array([-1.3, 0.4]), np.array([-0.4, 0.2]), 7.0, correlation.unpack([0.5], 2)
+    w = stats.invgamma(nu / 2, scale=nu / 2)
+
+    def mixed(given_w):
+        return quad(lambda v: given_w(v) * w.pdf(v), 0, np.inf, epsabs=1e-13)[0]
+
+    joint = mixed(lambda v: stats.multivariate_normal(gamma * v, v * matrix).pdf(x))
+    assert joint == pytest.approx(0.0781488291, abs=1e-10)
+    margins = [mixed(lambda v, i=i: stats.norm.pdf(x[i], gamma[i] * v, np.sqrt(v))) for i in range(2)]
+    u = [mixed(lambda v, i=i: stats.norm.cdf(x[i], gamma[i] * v, np.sqrt(v))) for i in range(2)]
+    ours = member("skewt", 2, [nu, *gamma], [0.5]).log_density(stats.norm.ppf([u]))
+    assert np.exp(ours[0]) == pytest.approx(joint / np.prod(margins), rel=2e-6)
+
+
+@pytest.mark.parametrize(("nu", "gamma"), [(2.5, -2.0), (4.0, 0.3), (12.0, -0.8), (200.0, 2.0)])
+def test_skewed_t_quantiles_hold_into_the_far_tails(nu, gamma):
+    scores, log_w = np.linspace(-6, 6, 25), np.linspace(-6, 30, 720_001)
+    x, w = hyperbolic.margin(nu, gamma).quantile(scores), np.exp(log_w)
+    weights = stats.invgamma(nu / 2, scale=nu / 2).pdf(w) * w * (log_w[1] - log_w[0])
+    tails = [
+        stats.norm.cdf(np.sign(0.1 - n) * (point - gamma * w) / np.sqrt(w)) @ weights
+        for point, n in zip(x, scores, strict=True)
+    ]
+    assert stats.norm.ppf(tails) == pytest.approx(-np.abs(scores), abs=3e-4)
+    assert hyperbolic.margin(nu, gamma).scores(x) == pytest.approx(scores, abs=3e-4)
+
+
+@pytest.mark.parametrize("gamma", [0.0, 1e-12, -1e-8])
+def test_the_skewed_t_becomes_the_t_as_gamma_vanishes(gamma):
+    sample = draw(member("t"), 1000)
+    skewed = member("skewt", values=[5.0, gamma, gamma])
+    assert skewed.log_density(sample) == pytest.approx(member("t").log_density(sample), abs=2e-5)
+
+
+@pytest.mark.parametrize("k", [1.25, 4.5, 60.0, 300.0])
+def test_the_bessel_table_matches_an_integral(k):
+    a, log_g = np.array([0.0, 1e-9, 0.03, 1.0, 20.0, 400.0]), np.linspace(-40, 9, 200_001)
+    exponents = stats.gamma(k).logpdf(np.exp(log_g)) + log_g + a[:, None] - a[:, None] ** 2 / 4 * np.exp(-log_g)
+    expected = np.log(np.exp(exponents).sum(axis=1) * (log_g[1] - log_g[0]))
+    assert hyperbolic.log_bessel(k, a) == pytest.approx(expected, abs=1e-9)
+    assert hyperbolic.tabulated_log_bessel(k, a) == pytest.approx(expected, abs=1e-5)

@@ -5,13 +5,18 @@ import pytest
 from arch.univariate import Normal, SkewStudent, StudentsT
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.integrate import quad
+from scipy.optimize import brentq
 
+from riskd.models.innovations.empirical import TAIL_NAMES, Empirical, fit_tails
+from riskd.models.innovations.g_and_h import GAndH
+from riskd.models.innovations.student import StudentT
 from riskd.models.registry import INNOVATIONS
 from tests.support.data import numerical_gradient
 
 Z = np.linspace(-6.0, 6.0, 37) + 0.01
-SHAPES = {"nu": (4.5, 30.0, 8.0), "lambda": (-0.4, 0.25, 0.0)}
+SHAPES = {"nu": (4.5, 30.0, 8.0), "lambda": (-0.4, 0.25, 0.0), "g": (-0.3, 0.5, 0.0), "h": (0.2, 0.02, 0.1)}
 MEMBERS = [
     pytest.param(family, np.array([SHAPES[p.name][i] for p in family.shape]), id=f"{name}-{i}")
     for name, family in INNOVATIONS.items()
@@ -59,6 +64,15 @@ def test_quantile_inverts_the_cdf_over_the_whole_range(family, data, u):
     assert np.isfinite(member.log_density(z).value).all()
 
 
+@pytest.mark.parametrize("family", INNOVATIONS.values())
+@given(data=st.data())
+def test_wild_residuals_stay_finite_at_any_shape(family, data):
+    member = family(*(data.draw(st.floats(p.lower, p.upper)) for p in family.shape))
+    density = member.log_density(np.array([-1e3, -40.0, 0.0, 1e-200, 40.0, 1e3]))
+    assert np.isfinite([density.value, density.by_z, *density.by_shape.T]).all()
+    assert 0.0 < member.downside_variance() < 1.0
+
+
 @pytest.mark.parametrize(
     ("name", "peer", "shape"),
     [("normal", Normal(), []), ("t", StudentsT(), [5.0]), ("skewt", SkewStudent(), [5.0, -0.3])],
@@ -67,3 +81,45 @@ def test_agrees_with_arch(name, peer, shape):
     member, u = INNOVATIONS[name](*shape), np.array([1e-6, 0.01, 0.5, 0.99])
     assert member.log_density(Z).value == pytest.approx(peer.loglikelihood(shape, Z, np.ones(Z.size), True))
     assert member.quantile(u) == pytest.approx(peer.ppf(u, shape), abs=1e-9)
+
+
+def test_g_and_h_is_the_formula_of_the_paper():
+    g, h = -0.3, 0.15
+
+    def transform(y):
+        return np.expm1(g * y) / g * np.exp(h * y * y / 2)
+
+    mean = np.expm1(g * g / (2 * (1 - h))) / (g * np.sqrt(1 - h))
+    square = np.exp(2 * g * g / (1 - 2 * h)) - 2 * np.exp(g * g / (2 * (1 - 2 * h))) + 1
+    deviation = np.sqrt(square / (g * g * np.sqrt(1 - 2 * h)) - mean**2)
+    y = np.array([brentq(lambda y, z=z: transform(y) - mean - deviation * z, -20, 20, xtol=1e-14) for z in Z])
+    slope = np.exp(h * y * y / 2) * (g * np.exp(g * y) + h * y * np.expm1(g * y)) / g
+    assert GAndH(g, h).log_density(Z).value == pytest.approx(np.log(deviation * stats.norm.pdf(y) / slope), abs=1e-10)
+
+
+@pytest.mark.parametrize("g", [1e-300, 1e-12, -1e-9, 1e-6])
+def test_g_and_h_is_stable_near_zero_skew(g):
+    near, at = GAndH(g, 0.1).log_density(Z), GAndH(0.0, 0.1).log_density(Z)
+    assert near.value == pytest.approx(at.value + g * at.by_shape[:, 0], abs=1e-10)
+    assert near.by_shape == pytest.approx(at.by_shape, abs=100 * abs(g) + 1e-12)
+
+
+def test_the_empirical_distribution_passes_through_its_residuals_and_ends_there():
+    residuals = np.sort(np.random.default_rng(0).standard_normal(999))
+    assert Empirical(residuals).quantile(np.arange(1, 1000) / 1000) == pytest.approx(residuals)
+    assert Empirical(residuals).quantile(np.array([1e-9, 1 - 1e-9])) == pytest.approx(residuals[[0, -1]])
+
+
+def test_pareto_tails_match_scipy_and_go_beyond_the_worst_residual():
+    residuals = np.sort(stats.t(4).rvs(2000, random_state=1))
+    values, errors = fit_tails(residuals, 0.1)
+    xi, _, scale = stats.genpareto.fit(residuals[200] - residuals[:200], floc=0)
+    assert values[:2] == pytest.approx([xi, scale], abs=1e-3)
+    assert errors[0] == pytest.approx((1 + xi) / np.sqrt(200), rel=0.3)  # Smith's (1987) asymptotic error.
+    member, u = Empirical(residuals, dict(zip(TAIL_NAMES, values, strict=True)), 0.1), np.array([1e-5, 0.01])
+    expected = residuals[200] - stats.genpareto.isf(u * 2001 / 201, values[0], scale=values[1])
+    assert member.quantile(u) == pytest.approx(expected)
+    assert expected[0] < residuals[0]
+    assert (np.diff(member.quantile(np.linspace(1e-6, 1 - 1e-6, 5001))) > 0).all()
+    x = StudentT(5.0).quantile(np.array([1e-4, 0.01, 0.3, 0.999]))
+    assert member.link(StudentT(5.0))(x) == pytest.approx(member.quantile(np.array([1e-4, 0.01, 0.3, 0.999])), rel=1e-3)

@@ -8,25 +8,26 @@ from arch import arch_model
 
 from riskd.models import likelihood
 from riskd.models.base import Fit
-from riskd.models.margins import estimation, gjr
+from riskd.models.margins import mean, selection, variance
+from riskd.models.margins.equation import Equation, Structure
 from riskd.models.margins.estimation import fit_margins
 from riskd.models.margins.paths import Margins
 from riskd.models.registry import INNOVATIONS
 from riskd.models.spec import ModelSpec
-from tests.support.data import DAY, numerical_gradient, real_returns, window_of
+from tests.support.data import DAY, numerical_gradient, real_returns, real_window, window_of
 
 
 def fit_one(returns, previous=None, as_of=DAY, **settings):
     before = Fit("copula", DAY, ("A00",), (previous,)) if previous else None
-    return fit_margins(ModelSpec(**settings), window_of(returns, as_of=as_of), before)[0]
+    return fit_margins(ModelSpec(**settings), window_of(returns, as_of=as_of), before)[0].component
 
 
 def arch_fit(returns, innovations):
     model = arch_model(100 * returns, p=1, o=1, q=1, dist=innovations)
-    return model.fit(disp="off", backcast=gjr.backcast(100 * returns), options={"ftol": 1e-10, "maxiter": 500})
+    return model.fit(disp="off", backcast=variance.backcast(100 * returns), options={"ftol": 1e-10, "maxiter": 500})
 
 
-@pytest.mark.parametrize("innovations", INNOVATIONS)
+@pytest.mark.parametrize("innovations", ["normal", "t", "skewt"])
 @pytest.mark.parametrize("symbol", ["SP500", "NASDAQ", "WTI"])
 @pytest.mark.parametrize("last", ["2007", "2015", "2018"])
 def test_reaches_the_likelihood_of_arch(symbol, last, innovations):
@@ -37,11 +38,11 @@ def test_reaches_the_likelihood_of_arch(symbol, last, innovations):
     # And it is the same function: arch gives our parameters our log-likelihood.
     scaled = np.array(list(ours.parameters.values())) * [100, 1e4, *[1] * (len(ours.parameters) - 2)]
     model = theirs.model
-    variance = model.volatility.compute_variance(
-        scaled[1:5], 100 * returns - scaled[0], np.empty(returns.size), gjr.backcast(100 * returns),
+    variances = model.volatility.compute_variance(
+        scaled[1:5], 100 * returns - scaled[0], np.empty(returns.size), variance.backcast(100 * returns),
         np.tile([1e-12, 1e12], (returns.size, 1)),
     )  # fmt: skip
-    at_ours = model.distribution.loglikelihood(scaled[5:], 100 * returns - scaled[0], variance)
+    at_ours = model.distribution.loglikelihood(scaled[5:], 100 * returns - scaled[0], variances)
     assert ours.loglik == pytest.approx(at_ours + returns.size * np.log(100), abs=1e-6)
 
 
@@ -58,16 +59,26 @@ def test_a_parameter_on_its_bound_has_no_standard_error():
     assert set(fitted.parameters) - set(fitted.std_errors) == {"alpha"}
 
 
-@pytest.mark.parametrize("family", INNOVATIONS.values())
-def test_scores_match_numerical_derivatives(family):
-    returns = 100 * real_returns("SP500", "2008")
-    values = np.array([0.03, 0.02, 0.03, 0.1, 0.88, 7.0, -0.2][: 5 + len(family.shape)])
-
-    def evaluate(v):
-        return gjr.loglik(v[:5], family(*v[5:]), returns, 0.8)
-
-    numerical = numerical_gradient(lambda v: evaluate(v)[0], values, 1e-6)
-    assert evaluate(values)[1].sum(axis=0) == pytest.approx(numerical, rel=1e-5, abs=1e-5)
+@pytest.mark.parametrize("presample", ["backcast", "sample"])
+@pytest.mark.parametrize(
+    ("kind", "order", "innovations"),
+    [
+        *(("constant", (1, 1, 1), name) for name in INNOVATIONS),
+        ("ar", (2, 2, 2), "skewt"),
+        ("arma", (2, 0, 1), "g_and_h"),
+        ("var", (1, 2, 0), "t"),
+        ("arma", None, "t"),
+        ("zero", (1, 0, 2), "normal"),
+    ],
+)
+def test_scores_match_numerical_derivatives(kind, order, innovations, presample):
+    window = window_of(100 * real_window().returns)
+    structure = Structure(mean.terms(kind, 2, window.symbols[1:]), order, innovations, 0.94, presample)
+    equation = Equation(structure, window.returns[:, 0], mean.regressors(structure.mean, window, 0))
+    known = {"omega": 0.05, "beta": 0.6, "beta2": 0.2, "nu": 7.0, "lambda": -0.2, "theta1": -0.3, "g": -0.1}
+    values = np.array([known.get(name, 0.04) for name in structure.names])
+    numerical = numerical_gradient(lambda v: equation.loglik(v)[0], values, 1e-6)
+    assert equation.loglik(values)[1].sum(axis=0) == pytest.approx(numerical, rel=1e-5, abs=1e-5)
 
 
 @pytest.mark.parametrize("factor", [0.01, 100.0])
@@ -107,7 +118,7 @@ def test_persistence_at_one_is_flagged_and_still_forecasts():
     returns = np.random.default_rng(1).standard_normal(1000) * 1e-4 * np.exp(np.linspace(0, 6, 1000))
     fitted = fit_one(returns)
     assert "persistence is at its limit" in fitted.notes[0]
-    assert Margins.filtered([fitted], window_of(returns)).volatilities[0] == pytest.approx(0.04, rel=0.4)
+    assert Margins.filtered(ModelSpec(), [fitted], window_of(returns)).volatilities[0] == pytest.approx(0.04, rel=0.4)
 
 
 @pytest.mark.parametrize(
@@ -128,11 +139,11 @@ def test_unusable_returns_get_a_named_fallback(spoil, problem):
 
 def test_an_optimiser_that_returns_its_start_falls_back_in_order(monkeypatch):
     good, later = fit_one(real_returns("SP500", "2007")), real_returns("SP500", "2009")
-    estimation._estimate.cache_clear()
+    selection.solve.cache_clear()
     monkeypatch.setattr(likelihood, "minimize", lambda _, start, **__: SimpleNamespace(x=start, success=True))
     kept = fit_one(later, good, as_of=DAY + timedelta(days=7))
     too_old = fit_one(later, kept, as_of=DAY + timedelta(days=100))
-    estimation._estimate.cache_clear()
+    selection.solve.cache_clear()
     assert (kept.parameters, kept.converged) == (good.parameters, False)
     assert kept.fallback == f"the fit did not converge; using the parameters of {DAY}"
     assert too_old.fallback == "the fit did not converge; using EWMA volatility with t innovations"

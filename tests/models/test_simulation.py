@@ -6,7 +6,8 @@ from arch.univariate import SkewStudent
 from scipy import stats
 from scipy.integrate import quad
 
-from riskd.forecasting.rolling import Request, fit_model, forecast_day
+from riskd.forecasting.records import Request
+from riskd.forecasting.rolling import fit_model, forecast_day
 from riskd.models import draws
 from riskd.models.base import Component, Fit
 from riskd.models.registry import METHODS
@@ -162,7 +163,7 @@ def test_draws_are_independent_normals_and_the_same_every_time():
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_scales_with_the_book_and_ignores_other_horizons(method):
     spec = ModelSpec(method=method, scenarios=4096)
-    small, large = real_window(exposures=[1.0, -0.5, 0.4]), real_window(exposures=[1e6, -5e5, 4e5])
+    small, large = (real_window(exposures=size * np.array([1.0, -0.5, 0.4]), days=spec.window) for size in (1, 1e6))
     fit = fit_model(spec, small, None)
     many = forecast_day(Request(spec, [0.99], [1, 5, 10]), fit, large).figures
     assert many[2].var == pytest.approx(1e6 * figure(spec, small, 10, fit=fit).var)

@@ -7,6 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from riskd.models.dynamics.base import FirstStage, Scores
+from riskd.models.dynamics.estimation import fit_copula
+from riskd.models.margins import sensitivity
+from riskd.models.spec import ModelSpec
 from riskd.models.window import Window
 
 DAY = date(2020, 1, 6)
@@ -49,6 +53,22 @@ def dcc_t_scores(days, target, a, b, nu, seed):
         x[t] = factor @ rng.standard_normal(len(q)) * np.sqrt((nu - 2) / rng.chisquare(nu))
         q = (1 - a - b) * np.asarray(target) + a * np.outer(x[t], x[t]) + b * q
     return stats.norm.ppf(stats.t.cdf(x * np.sqrt(nu / (nu - 2)), nu))
+
+
+def scores_of(values):
+    return Scores(tuple(f"A{i:02}" for i in range(values.shape[1])), values)
+
+
+def fit_scores(values, previous=None, as_of=DAY, **settings):
+    """A copula fitted to normal scores whose margins are known exactly."""
+    first = FirstStage([sensitivity.none] * values.shape[1], np.isfinite(values))
+    return fit_copula(ModelSpec(**settings), scores_of(values), first, as_of, previous)
+
+
+def draw(copula, count, seed=0):
+    """Days x assets of normal scores."""
+    sample = copula.sample(np.random.default_rng(seed).standard_normal((copula.width, count)))
+    return stats.norm.ppf(copula.source.cdf(sample.T))
 
 
 def numerical_gradient(function, values, steps):

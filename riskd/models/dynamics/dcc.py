@@ -1,132 +1,188 @@
-"""Engle's (2002) dynamic conditional correlation, on latent variables x of variance 1.
+"""DCC dynamics for a copula with a correlation matrix. The long-run matrix is set from the sample, not searched for.
 
-Q[t] = (1 - a - b) S + a x[t-1] x[t-1]' + b Q[t-1],  Q[0] = S
-R[t] = Q[t] scaled to a unit diagonal
-
-S, the target, is the sample correlation of x.
+With a and b held at zero, the same problem gives a constant matrix to a book too large for a search.
 """
 
-import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
 from riskd.arrays import Array
-from riskd.models.copulas.base import Geometry
-from riskd.models.kernel import kernel
+from riskd.models import correlation
+from riskd.models.base import Component
+from riskd.models.copulas.base import Copula, Family
+from riskd.models.copulas.geometry import with_skew, without_skew
+from riskd.models.copulas.mixture import Correlated, Mixture, as_mixture
+from riskd.models.correlation import Pairwise
+from riskd.models.dynamics import recursion
+from riskd.models.dynamics.base import Ahead, Dynamics, FirstStage, Problem, Scores
+from riskd.models.dynamics.blocks import FULL_LIKELIHOOD_ASSETS, Block, pair_blocks, whole_block
+from riskd.models.dynamics.shaped import Density, Shaped
+from riskd.models.likelihood import Parameter, differenced, std_errors
+
+MOST_PERSISTENCE = 0.9995  # Leaves the target enough weight to keep Q positive definite.
+MOTION = (Parameter("a", 0.0, 0.5), Parameter("b", 0.0, MOST_PERSISTENCE))
+# (a, b): typical, slow, and with a short memory. As with margins, the likelihood can peak near each.
+FRESH_STARTS = ((0.03, 0.92), (0.003, 0.994), (0.02, 0.1))
 
 
-def geometry(x: Array, x_by_shape: Array, a: float, b: float) -> Geometry:
-    """The recursion over days without gaps. Derivatives are in (a, b, shape), and follow S through x."""
-    moments, cross = x.T @ x, x.T @ x_by_shape
-    scale = np.sqrt(np.outer(np.diag(moments), np.diag(moments)))
-    growth = np.diag(cross) / np.diag(moments)
-    target = moments / scale
-    target_by_shape = (cross + cross.T) / scale - target * np.add.outer(growth, growth)
-    return Geometry(*_geometry(x, x_by_shape, target, target_by_shape, a, b))
+class Dcc(Dynamics):
+    @staticmethod
+    def problem(family: Family, scores: Scores) -> Problem:
+        return Targeted(as_mixture(family), scores, moving=True)
+
+    @staticmethod
+    def ahead(family: Family, fitted: Component, scores: Scores) -> Ahead:
+        mixture = as_mixture(family).stored(fitted.parameters, scores.symbols)
+        a, b, long_run = (
+            fitted.parameters["a"],
+            fitted.parameters["b"],
+            correlation.unpack(fitted.correlation, scores.size),
+        )
+        news, target = mixture.latent(scores.values).news, with_skew(long_run, mixture.loadings)
+        filtered = without_skew(recursion.next_correlation(news, target, a, b), mixture.loadings)
+        tomorrow, notes = correlation.repaired(filtered)
+
+        def copula(day: int) -> Copula:
+            return Correlated(mixture, recursion.expected_correlation(tomorrow, long_run, a + b, day))
+
+        return Ahead(copula, notes)
 
 
-def next_correlation(x: Array, target: Array, a: float, b: float) -> Array:
-    """Tomorrow's R. Each pair waits over the days on which either series is NaN.
+@dataclass(frozen=True)
+class Run:
+    """The recursion over one block."""
 
-    Without gaps this is the recursion above. With them the result may need repair.
-    """
-    return _next_correlation(np.ascontiguousarray(x.T), target, a, b)
-
-
-def expected_correlation(tomorrow: Array, target: Array, persistence: float, day: int) -> Array:
-    """R on a later day (0 is tomorrow), as Engle and Sheppard (2001) approximate it."""
-    return target + persistence**day * (tomorrow - target)
+    news: Array
+    news_by_nu: Array
+    target_by_nu: Array
+    q: Array
+    density: Density
 
 
-@kernel
-def _next_correlation(series: Array, target: Array, a: float, b: float) -> Array:
-    size, days = series.shape
-    result = np.ones((size, size))
-    floor = max(1.0 - a - b, 0.0)
-    for i in range(size):
-        for j in range(i):
-            q_ii, q_jj, q_ij = 1.0, 1.0, target[i, j]
-            for t in range(days):
-                product = series[i, t] * series[j, t]
-                if not np.isnan(product):
-                    q_ii = floor + a * series[i, t] * series[i, t] + b * q_ii
-                    q_jj = floor + a * series[j, t] * series[j, t] + b * q_jj
-                    q_ij = floor * target[i, j] + a * product + b * q_ij
-            result[i, j] = result[j, i] = q_ij / math.sqrt(q_ii * q_jj)
-    return result
+class Targeted(Problem):
+    def __init__(self, family: type[Mixture], scores: Scores, *, moving: bool) -> None:
+        self.family, self.scores, self._motion = family, scores, 2 * moving
+        self.parameters = (*MOTION[: self._motion], *family.ranges(scores.symbols))
+        self.whole = whole_block(scores)
+        self.blocks = [self.whole] if self.whole else pair_blocks(scores)
+        if moving:
+            self.constraints = _stationary
+
+    @property
+    def usable(self) -> bool:
+        return bool(self.blocks)
+
+    def starts(self) -> list[Array]:
+        motions = FRESH_STARTS if self._motion else [()]
+        return [np.array([*motion, *self.family.start(self.scores.size)]) for motion in motions]
+
+    def evaluate(self, values: Array) -> tuple[float, Array]:
+        """The mean over blocks."""
+        a, b, shaped = self._parts(values)
+        total, scores = 0.0, np.zeros((len(self.scores.values), 2 + shaped.mixture.shape.size))
+        through = min(scores.shape[1], 3)  # a, b and, if the family has it, nu.
+        for run in self._runs(a, b, shaped):
+            total += float(run.density.value.sum())
+            slopes = recursion.forward(run.density.by_q, run.q, run.news, run.news_by_nu, run.target_by_nu, a, b)
+            scores[run.density.block.days, :through] += slopes[:, :through]
+            shaped.add_shape_scores(run.density, scores[:, 2:])
+        return total / len(self.blocks), scores[:, 2 - self._motion :] / len(self.blocks)
+
+    def by_scores(self, values: Array) -> Array:
+        return self._by_inputs(values)[0]
+
+    def earlier_stages(self, estimate: Array, first: FirstStage) -> Callable[[Array], Array]:
+        """The margins, and each block's target."""
+        a, b, shaped = self._parts(estimate)
+        pulls = [recursion.target_influence(run.news, run.q, a, b) for run in self._runs(a, b, shaped)]
+
+        def effect(values: Array) -> Array:
+            by_scores, by_targets = self._by_inputs(values)
+            total = first(by_scores)
+            for block, pull, by_target in zip(self.blocks, pulls, by_targets, strict=True):
+                total[block.days] += np.tensordot(pull, by_target)
+            return total
+
+        return effect
+
+    def completed(self, fitted: Component, influence: Array, first: FirstStage) -> Component:
+        values = self.resumed(fitted)
+        if self.whole:
+            fitted = replace(fitted, nobs=len(self.whole.days))
+        else:  # A composite likelihood is not a log-likelihood, and no AIC or BIC follows from it.
+            note = f"fitted by composite likelihood over {len(self.blocks)} pairs"
+            fitted = replace(fitted, loglik=None, notes=(note, *fitted.notes))
+        if self.scores.size <= FULL_LIKELIHOOD_ASSETS:  # Beyond, shrinkage sets the error.
+            fitted = replace(fitted, correlation_errors=self._correlation_errors(values, influence, first))
+        return with_target(fitted, self._parts(values)[2].mixture, self.scores)
+
+    def _parts(self, values: Array) -> tuple[float, float, Shaped]:
+        a, b = values[:2].tolist() if self._motion else (0.0, 0.0)
+        return a, b, Shaped(self.family, values[self._motion :], self.scores.values, from_news=True)
+
+    def _runs(self, a: float, b: float, shaped: Shaped) -> Iterator[Run]:
+        for block in self.blocks:
+            news, news_by_nu = block.take(shaped.latent.news), block.take(shaped.news_by_nu)
+            target, target_by_nu = recursion.sample_target(news, news_by_nu)
+            q = recursion.matrices(news, target, a, b)
+            yield Run(news, news_by_nu, target_by_nu, q, shaped.density(block, q))
+
+    def _by_inputs(self, values: Array) -> tuple[Array, list[Array]]:
+        """The log-likelihood's derivatives in the normal scores, and in each block's target."""
+        a, b, shaped = self._parts(values)
+        by_scores, by_targets = np.zeros(self.scores.values.shape), []
+        for run in self._runs(a, b, shaped):
+            by_news, by_target = recursion.backward(run.density.by_q, run.news, a, b)
+            by_news += recursion.through_target(run.news, run.q[0], by_target)
+            shaped.add_score_slopes(run.density, by_news, by_scores)
+            by_targets.append(by_target / len(self.blocks))
+        return by_scores / len(self.blocks), by_targets
+
+    def _correlation_errors(self, values: Array, influence: Array, first: FirstStage) -> tuple[float | None, ...]:
+        """A day moves a long-run correlation by its own news, through both margins, and through the shape."""
+        a, b, shaped = self._parts(values)
+        scores, rest = self.scores, np.sqrt(1.0 - shaped.loadings**2)
+        pairs = list(combinations(range(scores.size), 2))
+        pulls = np.zeros((len(scores.values), len(pairs)))
+        for place, pair in enumerate(pairs):
+            if not scores.pairs.known[pair] or abs(scores.pairs.matrix[pair]) > correlation.IDENTICAL:
+                pulls[:, place] = np.nan
+                continue
+            block = Block.of(scores, np.array(pair))
+            news = block.take(shaped.latent.news)
+            target = recursion.sample_target(news, news)[0]
+            by_news = recursion.through_target(news, target, np.array([[0.0, 0.5], [0.5, 0.0]]))
+            by_scores = scores.spread(by_news * block.take(shaped.by_scores.news), block.days)
+            own = recursion.target_influence(news, recursion.matrices(news, target, a, b), a, b)[:, 0, 1]
+            margins = first.of_asset(pair[0], by_scores[:, :1]) + first.of_asset(pair[1], by_scores[:, 1:])
+            pulls[:, place] = (scores.spread(own, block.days) + margins[:, 0]) / (rest[pair[0]] * rest[pair[1]])
+
+        def long_run(shape: Array) -> Array:
+            mixture = self.family(scores.size, *shape)
+            news_correlation = Pairwise.of(mixture.latent(scores.values).news).matrix
+            return np.array(correlation.pack(without_skew(news_correlation, mixture.loadings)))
+
+        if shaped.mixture.shape.size:
+            pulls += np.nan_to_num(influence[:, self._motion :]) @ differenced(long_run, shaped.mixture.shape).T
+        return correlation.optional(std_errors(pulls))
 
 
-@kernel
-def _geometry(
-    x: Array, x_by: Array, target: Array, target_by: Array, a: float, b: float
-) -> tuple[Array, Array, Array, Array]:
-    """With y = x sqrt(diag Q) and w = Q^-1 y: log|R| = log|Q| - sum log Q_ii, and x'R^-1 x = y'w."""
-    days, k = x.shape
-    log_det, distance = np.empty(days), np.empty(days)
-    log_det_by, distance_by = np.empty((days, 3)), np.empty((days, 3))
-    q, q_a, q_b, q_shape = target.copy(), np.zeros((k, k)), np.zeros((k, k)), target_by.copy()
-    inverse, root, w = np.empty((k, k)), np.empty(k), np.empty(k)
-    for t in range(days):
-        log_det[t] = _invert(q, inverse)
-        for i in range(k):
-            root[i] = math.sqrt(q[i, i])
-        total = 0.0
-        for i in range(k):
-            row = 0.0
-            for j in range(k):
-                row += inverse[i, j] * x[t, j] * root[j]
-            w[i] = row
-            total += row * x[t, i] * root[i]
-        distance[t] = total
-
-        det_a = det_b = det_shape = far_a = far_b = far_shape = 0.0
-        for i in range(k):
-            far_shape += 2.0 * w[i] * root[i] * x_by[t, i]
-            for j in range(i + 1):  # The lower triangle stands for both.
-                if j < i:
-                    det_by_q, far_by_q = 2.0 * inverse[i, j], -2.0 * w[i] * w[j]
-                else:
-                    det_by_q, far_by_q = inverse[i, i] - 1.0 / q[i, i], w[i] * (x[t, i] / root[i] - w[i])
-                det_a += det_by_q * q_a[i, j]
-                det_b += det_by_q * q_b[i, j]
-                det_shape += det_by_q * q_shape[i, j]
-                far_a += far_by_q * q_a[i, j]
-                far_b += far_by_q * q_b[i, j]
-                far_shape += far_by_q * q_shape[i, j]
-
-                news, news_by = x[t, i] * x[t, j], x_by[t, i] * x[t, j] + x[t, i] * x_by[t, j]
-                q_a[i, j] = news - target[i, j] + b * q_a[i, j]
-                q_b[i, j] = q[i, j] - target[i, j] + b * q_b[i, j]
-                q_shape[i, j] = (1.0 - a - b) * target_by[i, j] + a * news_by + b * q_shape[i, j]
-                q[i, j] = (1.0 - a - b) * target[i, j] + a * news + b * q[i, j]
-        log_det_by[t, 0], log_det_by[t, 1], log_det_by[t, 2] = det_a, det_b, det_shape
-        distance_by[t, 0], distance_by[t, 1], distance_by[t, 2] = far_a, far_b, far_shape
-    return log_det, distance, log_det_by, distance_by
+def with_target(fitted: Component, mixture: Mixture, scores: Scores) -> Component:
+    """The component with its long-run correlations, each from the days that its pair shares."""
+    pairs, symbols = Pairwise.of(mixture.latent(scores.values).news), scores.symbols
+    target, notes = pairs.matrix, pairs.identical_pairs(symbols)
+    if len(symbols) > FULL_LIKELIHOOD_ASSETS:
+        target, weight = pairs.shrunk()
+        notes.append(f"long-run correlations were shrunk towards their mean, typically by {weight:.1%}")
+    target, repairs = correlation.repaired(without_skew(target, mixture.loadings))
+    fallback = "; ".join(filter(None, [fitted.fallback, pairs.unknown_pairs(symbols)])) or None
+    return replace(
+        fitted, correlation=correlation.pack(target), fallback=fallback, notes=(*fitted.notes, *notes, *repairs)
+    )
 
 
-@kernel
-def _invert(q: Array, inverse: Array) -> float:
-    """Invert the matrix whose lower triangle is q's, and return log|R|: NaN unless it is positive definite.
-
-    Gauss-Jordan elimination in place, since a LAPACK call costs more than a small matrix's arithmetic.
-    """
-    k = len(q)
-    for i in range(k):
-        for j in range(i + 1):
-            inverse[i, j] = inverse[j, i] = q[i, j]
-    determinant = 1.0
-    for p in range(k):
-        pivot = inverse[p, p]
-        if not pivot > 0.0:
-            return np.nan
-        determinant *= pivot / q[p, p]
-        inverse[p, p] = 1.0
-        for j in range(k):
-            inverse[p, j] /= pivot
-        for i in range(k):
-            if i != p:
-                factor = inverse[i, p]
-                inverse[i, p] = 0.0
-                for j in range(k):
-                    inverse[i, j] -= factor * inverse[p, j]
-    return math.log(determinant)
+def _stationary(values: Array) -> tuple[Array, Array]:
+    return np.array([MOST_PERSISTENCE - values[0] - values[1]]), np.where(np.arange(values.size) < 2, -1.0, 0.0)[None]

@@ -1,123 +1,137 @@
-"""Fitting a DCC copula to normal scores: the second stage of two-stage maximum likelihood."""
+"""Fitting a copula to normal scores: the second stage of two-stage maximum likelihood."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
-from riskd.arrays import Array, Indices
-from riskd.models import correlation
-from riskd.models.base import Component
-from riskd.models.copulas.base import EllipticalCopula
-from riskd.models.correlation import Pairwise
-from riskd.models.dynamics import dcc
-from riskd.models.likelihood import Estimate, Likelihood, Parameter
-from riskd.models.registry import COPULAS
+from riskd.errors import listing
+from riskd.models.base import Component, named
+from riskd.models.combinations import AUTO, copulas_for
+from riskd.models.copulas.base import Exchangeable
+from riskd.models.copulas.student import Student
+from riskd.models.dynamics.base import Ahead, FirstStage, Problem, Scores
+from riskd.models.dynamics.blocks import FEWEST_DAYS, pair_blocks, whole_block
+from riskd.models.dynamics.dcc import with_target
+from riskd.models.likelihood import Estimate, std_errors
+from riskd.models.registry import COPULAS, DYNAMICS
 from riskd.models.spec import ModelSpec
-from riskd.models.window import Window
 
-# Above this many assets the full likelihood is slow and biases `a` towards zero, so pairs stand in for it.
-FULL_LIKELIHOOD_ASSETS = 25
-FEWEST_DAYS = 40
-FEWEST_PAIRS = 60
-MOST_PERSISTENCE = 0.9995  # Leaves the target enough weight to keep Q positive definite.
-DYNAMICS = (Parameter("a", 0.0, 0.5), Parameter("b", 0.0, MOST_PERSISTENCE))
-# (a, b): typical, slow, and with a short memory. As with margins, the likelihood can peak near each.
-FRESH_STARTS = ((0.03, 0.92), (0.003, 0.994), (0.02, 0.1))
+JUDGED_ASSETS = 8  # Where no joint likelihood is sound, BIC judges families on this many.
+NOTABLE_SPREAD = 0.3  # Between the correlations that one parameter has to stand for.
 
 
 @dataclass(frozen=True)
-class Block:
-    """Assets whose joint density enters the likelihood, and the days on which all of them were observed."""
-
-    assets: Indices
-    days: Indices
-
-    @classmethod
-    def of(cls, scores: Array, assets: Indices) -> "Block":
-        return cls(assets, np.flatnonzero(np.isfinite(scores[:, assets]).all(axis=1)))
+class Solved:
+    copula: str
+    problem: Problem
+    estimate: Estimate
 
 
-def fit_copula(spec: ModelSpec, window: Window, scores: Array, previous: Component | None) -> Component:
-    """Where no start converges, the last good parameters stand in, and then a constant matrix."""
-    family, label = COPULAS[spec.copula], f"{spec.dynamics}-{spec.copula}"
-    names = ("a", "b", family.shape.name)
-    previous = previous if previous and previous.family == label else None
-    pairs = Pairwise.of(scores)
-    blocks = choose_blocks(scores, pairs)
-    last = np.array([previous.parameters[name] for name in names]) if previous else None
-    estimate = _search(copula_likelihood(scores, blocks, family), last, family) if blocks else None
-
-    nobs = int((np.isfinite(scores).sum(axis=1) > 1).sum())
-    if estimate:
-        parameters = dict(zip(names, estimate.values.tolist(), strict=True))
-        fitted = Component("copula", label, parameters, nobs, window.as_of, converged=True)
-        if len(blocks[0].assets) == len(window.symbols):
-            fitted = replace(fitted, loglik=estimate.loglik, nobs=len(blocks[0].days))
-        else:  # A composite likelihood is not a log-likelihood, and no AIC or BIC follows from it.
-            fitted = replace(fitted, notes=(f"fitted by composite likelihood over {len(blocks)} pairs",))
-    elif blocks and previous and (kept := previous.kept(window.as_of)):
-        fitted = kept
+def fit_copula(
+    spec: ModelSpec, scores: Scores, first: FirstStage, as_of: date, previous: Component | None
+) -> Component:
+    """Where no start converges, the last good parameters stand in, and then a t copula with constant correlations."""
+    previous = previous if previous and (previous.converged or previous.std_errors) else None
+    search, notes = _Search(spec.dynamics, previous), []
+    if spec.copula != AUTO:
+        solved = search.solve(spec.copula, scores)
+    elif judged := _judged(scores):
+        solved = search.best(judged, scores.size)
+        if solved and judged.symbols != scores.symbols:
+            notes.append(f"the family was chosen on {listing(judged.symbols, JUDGED_ASSETS)}")
+            solved = search.solve(solved.copula, scores)
     else:
-        problem = "the fit did not converge" if blocks else f"no two distinct series share {FEWEST_DAYS} days"
-        parameters = dict(zip(names, (0.0, 0.0, family.start), strict=True))
-        fallback = f"{problem}; using constant correlations"
-        fitted = Component("copula", f"static-{spec.copula}", parameters, nobs, window.as_of, fallback=fallback)
-    return _with_target(fitted, family(fitted.parameters[family.shape.name]).latent(scores), window.symbols)
+        solved = None
+    if solved:
+        return _described(spec, solved, first, as_of, [*notes, *_misfits(spec, solved.copula, scores)])
+    if search.tried and previous and (kept := previous.kept(as_of)):
+        return kept
+    problem = "the fit did not converge" if search.tried else f"no two distinct series share {FEWEST_DAYS} days"
+    fallback, (nu,) = f"{problem}; using a t copula with constant correlations", Student.start(scores.size)
+    constant = Component("copula", "static-t", {"nu": nu}, len(scores.days), as_of, fallback=fallback)
+    return with_target(constant, Student(scores.size, nu), scores)
 
 
-def choose_blocks(scores: Array, pairs: Pairwise) -> list[Block]:
-    """All assets together where that is sound; otherwise pairs of neighbours."""
-    size = scores.shape[1]
-    whole = Block.of(scores, np.arange(size))
-    # Gaps that would cost the joint likelihood over a third of the days favour pairs, which lose far fewer.
-    if size <= FULL_LIKELIHOOD_ASSETS and len(whole.days) >= max(FEWEST_DAYS, 2 * pairs.days.max() / 3):
-        smallest = np.linalg.eigvalsh(Pairwise.of(scores[whole.days]).matrix)[0]
-        if smallest > 1.0 - correlation.IDENTICAL:
-            return [whole]
-    usable = (pairs.days >= FEWEST_DAYS) & (np.abs(pairs.matrix) <= correlation.IDENTICAL)
-    candidates = np.argwhere(np.triu(usable, 1))
-    nearest = np.argsort(candidates[:, 1] - candidates[:, 0], kind="stable")[: max(size - 1, FEWEST_PAIRS)]
-    return [Block.of(scores, pair) for pair in candidates[nearest]]
+def look_ahead(fitted: Component, scores: Scores) -> Ahead:
+    dynamics, _, copula = fitted.family.partition("-")
+    return DYNAMICS[dynamics].ahead(COPULAS[copula], fitted, scores)
 
 
-def copula_likelihood(scores: Array, blocks: list[Block], family: type[EllipticalCopula]) -> Likelihood:
-    def evaluate(values: Array) -> tuple[float, Array]:
-        return copula_loglik(values, scores, blocks, family)
+class _Search:
+    def __init__(self, dynamics: str, previous: Component | None) -> None:
+        self.dynamics, self.previous, self.tried = dynamics, previous, False
 
-    def constraints(values: Array) -> tuple[Array, Array]:
-        return np.array([MOST_PERSISTENCE - values[0] - values[1]]), np.array([[-1.0, -1.0, 0.0]])
+    def solve(self, copula: str, scores: Scores, *, resume: bool = True) -> Solved | None:
+        problem = DYNAMICS[self.dynamics].problem(COPULAS[copula], scores)
+        if not problem.usable:
+            return None
+        self.tried, starts = True, problem.starts()
+        if resume and self.previous and self.previous.family == f"{self.dynamics}-{copula}":
+            starts.insert(0, problem.resumed(self.previous))
+        estimate = problem.likelihood.best(starts)
+        return Solved(copula, problem, estimate) if estimate else None
 
-    return Likelihood((*DYNAMICS, family.shape), evaluate, constraints)
-
-
-def copula_loglik(
-    values: Array, scores: Array, blocks: list[Block], family: type[EllipticalCopula]
-) -> tuple[float, Array]:
-    """The mean over blocks of the log-likelihood at (a, b, shape), and each day's score."""
-    a, b, shape = values.tolist()
-    copula = family(shape)
-    latent, latent_by_shape = copula.latent(scores), copula.latent_by_shape(scores)
-    total, by_day = 0.0, np.zeros((len(scores), 3))
-    for block in blocks:
-        x, x_by_shape = (v.take(block.assets, axis=1).take(block.days, axis=0) for v in (latent, latent_by_shape))
-        density, gradient = copula.log_density(x, x_by_shape, dcc.geometry(x, x_by_shape, a, b))
-        total += float(density.sum())
-        by_day[block.days] += gradient
-    return total / len(blocks), by_day / len(blocks)
+    def best(self, scores: Scores, size: int) -> Solved | None:
+        """By BIC, among the families that suit a book of this size. Under DCC all have as many targets."""
+        found = [self.solve(copula, scores, resume=scores.size == size) for copula in copulas_for(self.dynamics, size)]
+        penalty = math.log(len(scores.days))
+        return min(
+            filter(None, found), key=lambda s: penalty * s.estimate.values.size - 2 * s.estimate.loglik, default=None
+        )
 
 
-def _search(likelihood: Likelihood, last: Array | None, family: type[EllipticalCopula]) -> Estimate | None:
-    fresh = [np.array([a, b, family.start]) for a, b in FRESH_STARTS]
-    return likelihood.best(fresh if last is None else [last, *fresh])
+def _judged(scores: Scores) -> Scores | None:
+    """Scores on which every family has a joint likelihood over the same days: all assets, a spread, or a pair."""
+    spread = np.unique(np.linspace(0, scores.size - 1, JUDGED_ASSETS).round().astype(np.intp))
+    for assets in (np.arange(scores.size), spread, *(block.assets for block in pair_blocks(scores))):
+        some = Scores(tuple(scores.symbols[asset] for asset in assets), scores.values[:, assets])
+        if whole := whole_block(some):
+            return some.on_days(whole.days)
+    return None
 
 
-def _with_target(fitted: Component, latent: Array, symbols: tuple[str, ...]) -> Component:
-    pairs = Pairwise.of(latent)
-    target, notes = pairs.matrix, pairs.identical_pairs(symbols)
-    if len(symbols) > FULL_LIKELIHOOD_ASSETS:
-        target, weight = pairs.shrunk()
-        notes.append(f"long-run correlations were shrunk towards their mean, typically by {weight:.1%}")
-    target, repairs = correlation.repaired(target)
-    fallback = "; ".join(filter(None, [fitted.fallback, pairs.unknown_pairs(symbols)])) or None
-    notes = [*fitted.notes, *notes, *repairs]
-    return replace(fitted, correlation=correlation.pack(target), fallback=fallback, notes=tuple(notes))
+def _described(spec: ModelSpec, solved: Solved, first: FirstStage, as_of: date, notes: list[str]) -> Component:
+    problem, values = solved.problem, solved.estimate.values
+    influence = problem.likelihood.influence(values, problem.earlier_stages(values, first))
+    for parameter, value in zip(problem.parameters, values, strict=True):
+        if parameter.name.startswith(("theta", "gamma", "nu")):
+            # Many degrees of freedom only mean a Gaussian copula.
+            limits = (parameter.lower,) if parameter.reciprocal else (parameter.lower, parameter.upper)
+            notes += [
+                f"{parameter.name} is at its limit of {end:g}"
+                for end in limits
+                if math.isclose(value, end, rel_tol=1e-4)
+            ]
+    fitted = Component(
+        name="copula",
+        family=f"{spec.dynamics}-{solved.copula}",
+        parameters=named(problem.names, values),
+        std_errors=named(problem.names, std_errors(influence)),
+        nobs=len(problem.scores.days),
+        estimated_on=as_of,
+        loglik=solved.estimate.loglik,
+        converged=True,
+        notes=tuple(notes),
+    )
+    return problem.completed(fitted, influence, first)
+
+
+def _misfits(spec: ModelSpec, copula: str, scores: Scores) -> list[str]:
+    """What a family without a correlation matrix cannot express about these data."""
+    family, pairs, notes = COPULAS[copula], scores.pairs, []
+    exchangeable = issubclass(family, Exchangeable)
+    if not (exchangeable or spec.dynamics == "gas"):
+        return []
+    known = np.triu(pairs.known, 1)
+    if issubclass(family, Exchangeable) and not family.can_be_negative(scores.size):
+        negative = np.argwhere(known & (pairs.matrix * np.sqrt(pairs.days) < -2.0))  # Two standard errors.
+        if names := listing(
+            f"{scores.symbols[i]} with {scores.symbols[j]} ({pairs.matrix[i, j]:.2f})" for i, j in negative
+        ):
+            notes.append(f"a {copula} copula cannot express the negative dependence of {names}")
+    if known.any() and np.ptp(correlations := pairs.matrix[known]) > NOTABLE_SPREAD:
+        span = f"{correlations.min():.2f} to {correlations.max():.2f}"
+        notes.append(f"this copula gives every pair the same dependence, but their correlations run from {span}")
+    return [*notes, *pairs.identical_pairs(scores.symbols)]

@@ -2,10 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
+
+import numpy as np
+from scipy.special import ndtr
 
 from riskd.arrays import Array
 from riskd.models.likelihood import Parameter
+from riskd.models.table import NORMAL_REACH, Table
 
 
 @dataclass(frozen=True)
@@ -37,3 +42,17 @@ class Innovation(ABC):
     def downside_variance(self) -> float:
         """E[z^2; z < 0], which decides whether a GJR process is stationary. A half, if symmetric."""
         return 0.5
+
+    @cached_property
+    def reach(self) -> float:
+        """How far the tables of a symmetric family must go."""
+        return -float(self.quantile(ndtr(np.array([-NORMAL_REACH])))[0])
+
+    def link(self, source: "Innovation", cells: int = 512, squash: float | None = None) -> Table:
+        """The map from a draw of the symmetric `source` to the innovation of the same probability."""
+
+        def matching(x: Array) -> tuple[Array, Array]:
+            z = self.quantile(source.cdf(x))
+            return z, np.exp(source.log_density(x).value - self.log_density(z).value)
+
+        return Table.of(matching, source.reach, cells, source.reach**-0.5 if squash is None else squash)

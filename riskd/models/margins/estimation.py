@@ -1,39 +1,36 @@
 """Fitting margins. Where no start converges, the last good parameters stand in, and then EWMA."""
 
-from functools import lru_cache
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from riskd.arrays import Array
-from riskd.models.base import Component, Fit
-from riskd.models.innovations.base import Innovation
-from riskd.models.likelihood import Estimate, Likelihood, Parameter
-from riskd.models.margins import gjr
-from riskd.models.registry import INNOVATIONS
+from riskd.models.base import Component, Fit, named
+from riskd.models.combinations import EMPIRICAL, RISKMETRICS_DECAY
+from riskd.models.innovations import empirical
+from riskd.models.likelihood import std_errors
+from riskd.models.margins import sensitivity, variance
+from riskd.models.margins.equation import Structure
+from riskd.models.margins.selection import Selected, Solution, select
+from riskd.models.margins.sensitivity import Sensitivity
 from riskd.models.spec import ModelSpec
 from riskd.models.window import Window
 
 ENOUGH_RETURNS = 250  # About a year. Seven parameters from fewer are mostly noise.
 MOST_ZERO_SHARE = 0.3  # Past this, the likelihood rewards a spike at zero in place of the risk.
-MOST_PERSISTENCE = 1.0 - 1e-6
 FALLBACK_NU = 6.0  # Typical of daily returns after an EWMA filter.
 
-# Ranges for returns scaled to variance 1. The constraints add alpha + gamma >= 0 and stationarity.
-THETA = (
-    Parameter("mu", -1.0, 1.0),
-    Parameter("omega", 1e-8, 10.0),
-    Parameter("alpha", 0.0, 1.0),
-    Parameter("gamma", -1.0, 2.0),
-    Parameter("beta", 0.0, 1.0),
-)
-# (alpha, gamma, beta): a typical equity, a slow process, and one with a short memory. The likelihood can
-# peak near each, so all are tried: from the last parameters alone, VaR would depend on when the run began.
-FRESH_STARTS = ((0.03, 0.08, 0.90), (0.003, 0.003, 0.994), (0.10, 0.0, 0.10))
+
+@dataclass(frozen=True)
+class FittedMargin:
+    component: Component
+    sensitivity: Sensitivity = sensitivity.none
 
 
-def fit_margins(spec: ModelSpec, window: Window, previous: Fit | None) -> tuple[Component, ...]:
+def fit_margins(spec: ModelSpec, window: Window, previous: Fit | None) -> list[FittedMargin]:
     before = {margin.name: margin for margin in previous.margins} if previous else {}
-    return tuple(_fit_margin(spec, window, column, before.get(symbol)) for column, symbol in enumerate(window.symbols))
+    return [_fit_margin(spec, window, asset, before.get(symbol)) for asset, symbol in enumerate(window.symbols)]
 
 
 def enough_returns(spec: ModelSpec) -> int:
@@ -41,105 +38,104 @@ def enough_returns(spec: ModelSpec) -> int:
     return min(ENOUGH_RETURNS, int(0.8 * spec.window))
 
 
-def margin_likelihood(returns: Array, family: type[Innovation]) -> Likelihood:
-    """The problem for returns of variance 1, in theta and then the shape."""
-    start = gjr.backcast(returns)
-
-    def evaluate(values: Array) -> tuple[float, Array]:
-        return gjr.loglik(values[:5], family(*values[5:]), returns, start)
-
-    def constraints(values: Array) -> tuple[Array, Array]:
-        _, _, alpha, gamma, beta, *shape = values.tolist()
-        downside = family(*shape).downside_variance()
-        jacobian = np.zeros((2, values.size))
-        jacobian[:, 2:5] = [[1.0, 1.0, 0.0], [-1.0, -downside, -1.0]]
-        for k in range(len(shape)):
-            nudged = family(*shape[:k], shape[k] + 1e-6, *shape[k + 1 :])
-            jacobian[1, 5 + k] = -gamma * (nudged.downside_variance() - downside) / 1e-6
-        return np.array([alpha + gamma, MOST_PERSISTENCE - alpha - gamma * downside - beta]), jacobian
-
-    return Likelihood((*THETA, *family.shape), evaluate, constraints)
-
-
-def _fit_margin(spec: ModelSpec, window: Window, column: int, previous: Component | None) -> Component:
-    returns = window.observed[:, column]
-    returns = returns[np.isfinite(returns)]
-    if problem := _data_problem(window.returns[:, column], returns, enough_returns(spec)):
-        return _ewma(window, column, returns.size, problem)
-
-    family, label = INNOVATIONS[spec.innovations], f"{spec.volatility}-{spec.innovations}"
-    names = [*gjr.NAMES, *(parameter.name for parameter in family.shape)]
-    previous = previous if previous and previous.family == label else None
-    scale = float(returns.std())
-    units = np.array([scale, scale**2, *[1.0] * (len(names) - 2)])
-    last = tuple(np.array([previous.parameters[name] for name in names]) / units) if previous else None
-    found = _estimate((returns / scale).tobytes(), spec.innovations, last)
-    if found is None:
-        kept = previous.kept(window.as_of) if previous else None
-        return kept or _ewma(window, column, returns.size, "the fit did not converge")
-
-    estimate, errors = found[0], found[1] * units
-    notes = _warnings(estimate.values, family)
-    if stale := int(window.stale[:, column].sum()):
-        notes.append(f"{stale} days of unchanged prices were left out of the fit")
-    return Component(
-        name=window.symbols[column],
-        family=label,
-        parameters=dict(zip(names, (estimate.values * units).tolist(), strict=True)),
-        std_errors={name: e for name, e in zip(names, errors.tolist(), strict=True) if np.isfinite(e)},
-        nobs=returns.size,
-        estimated_on=window.as_of,
-        loglik=estimate.loglik - returns.size * float(np.log(scale)),
-        converged=True,
-        notes=tuple(notes),
-    )
-
-
-@lru_cache(maxsize=1024)
-def _estimate(data: bytes, innovations: str, last: tuple[float, ...] | None) -> tuple[Estimate, Array] | None:
-    """The estimate and its standard errors, remembered because models and portfolios share margins."""
-    returns, family = np.frombuffer(data), INNOVATIONS[innovations]
-    starts = [
-        (returns.mean(), 1.0 - alpha - gamma / 2 - beta, alpha, gamma, beta, *family.start)
-        for alpha, gamma, beta in FRESH_STARTS
-    ]
-    likelihood = margin_likelihood(returns, family)
-    estimate = likelihood.best(map(np.array, [last, *starts] if last else starts))
-    return (estimate, likelihood.std_errors(estimate.values)) if estimate else None
-
-
-def _data_problem(raw: Array, usable: Array, needed: int) -> str | None:
-    priced = raw[np.isfinite(raw)]
+def data_problem(spec: ModelSpec, window: Window, asset: int) -> str | None:
+    """Why no model of this asset's volatility should be fitted."""
+    priced, usable = (column[np.isfinite(column)] for column in (window.returns[:, asset], window.observed[:, asset]))
     zero_share = float((priced == 0.0).mean()) if priced.size else 0.0
     if zero_share == 1.0:
         return "the price never changes in the window, so no risk is measured for it"
     if zero_share > MOST_ZERO_SHARE:
         return f"{zero_share:.0%} of the returns are zero"
-    if usable.size < needed:
-        return f"only {usable.size} returns, and a GARCH fit needs {needed}"
+    if usable.size < enough_returns(spec):
+        return f"only {usable.size} returns, and a fit needs {enough_returns(spec)}"
     if usable.std() <= 1e-6 * abs(usable.mean()):
         return "every return is the same"
     return None
 
 
-def _warnings(values: Array, family: type[Innovation]) -> list[str]:
-    _, _, alpha, gamma, beta, *shape = values
-    notes = ["the fit barely reacts to shocks, so EWMA volatility is its floor"] if gjr.is_inert(values) else []
-    if alpha + gamma * family(*shape).downside_variance() + beta > 0.9995:
-        notes.append("persistence is at its limit of 1, so volatility shocks do not fade")
-    for parameter, value in zip(family.shape, shape, strict=True):
-        # Many degrees of freedom only mean normal tails.
-        limits = (parameter.lower,) if parameter.reciprocal else (parameter.lower, parameter.upper)
-        notes += [f"{parameter.name} is at its limit of {x:g}" for x in limits if abs(value - x) < 1e-3]
-    return notes
+def _fit_margin(spec: ModelSpec, window: Window, asset: int, previous: Component | None) -> FittedMargin:
+    if problem := data_problem(spec, window, asset):
+        return FittedMargin(_ewma(window, asset, problem))
+    # Stand-in EWMA, whose omega alone is zero, is neither a start nor a last good fit.
+    previous = previous if previous and previous.parameters.get("omega") != 0.0 else None
+    selected = select(spec, window, asset, previous.parameters if previous else {})
+    if fitted := selected and _described(spec, window, asset, selected):
+        return fitted
+    kept = previous.kept(window.as_of) if previous else None
+    return FittedMargin(kept or _ewma(window, asset, "the fit did not converge"))
 
 
-def _ewma(window: Window, column: int, nobs: int, problem: str) -> Component:
-    return Component(
-        name=window.symbols[column],
-        family="ewma-t",
-        parameters={**dict(zip(gjr.NAMES, gjr.EWMA, strict=True)), "nu": FALLBACK_NU},
+def _described(spec: ModelSpec, window: Window, asset: int, selected: Selected) -> FittedMargin | None:
+    solution = selected.solution
+    equation, values, nobs = solution.equation, solution.estimate.values, solution.equation.returns.size
+    parameters = named(equation.structure.names, values * selected.units)
+    errors = named(equation.structure.names, std_errors(solution.influence) * selected.units)
+    if equation.structure.order is None:
+        parameters["decay"] = spec.decay
+    if spec.tails == "pareto":
+        if not (tails := empirical.fit_tails(equation.filtered(values).z, spec.tail_share)):
+            return None
+        parameters |= named(empirical.TAIL_NAMES, tails[0])
+        errors |= named(empirical.TAIL_NAMES, tails[1])
+
+    notes = _warnings(solution, parameters)
+    if stale := int(window.stale[:, asset].sum()):
+        notes.append(f"{stale} days of unchanged prices were left out of the fit")
+    component = Component(
+        name=window.symbols[asset],
+        family=_label(spec, equation.structure),
+        parameters=parameters,
+        std_errors=errors,
         nobs=nobs,
+        estimated_on=window.as_of,
+        loglik=solution.estimate.loglik - nobs * math.log(selected.scale),
+        converged=True,
+        notes=tuple(notes),
+    )
+    if spec.innovations == EMPIRICAL:
+        return FittedMargin(component, sensitivity.through_ranks(equation.filtered(values).z))
+    return FittedMargin(component, sensitivity.through_parameters(solution))
+
+
+def _label(spec: ModelSpec, structure: Structure) -> str:
+    """mean-volatility-innovations, less a constant mean and the usual orders. The last part is read back."""
+    lags = sum(name.startswith("phi") and "[" not in name for name in structure.mean)
+    means = {"constant": [], "zero": ["zero"], "arma": ["arma(1,1)"]}.get(spec.mean, [f"{spec.mean}({lags})"])
+    p, o, q = structure.order or (1, 0, 1)
+    orders = "" if (p, q) == (1, 1) and o < 2 else f"({p},{o},{q})" if o else f"({p},{q})"
+    volatility = "ewma" if structure.order is None else "gjr" if o else "garch"
+    return "-".join(
+        [*means, volatility + orders, EMPIRICAL if spec.innovations == EMPIRICAL else structure.innovations]
+    )
+
+
+def _warnings(solution: Solution, parameters: dict[str, float]) -> list[str]:
+    equation, values, notes = solution.equation, solution.estimate.values, []
+    if variance.is_inert(equation.theta(values)) and equation.structure.order:
+        notes.append("the fit barely reacts to shocks, so EWMA volatility is its floor")
+    if equation.structure.order and equation.persistence(values) > 0.9995:
+        notes.append("persistence is at its limit of 1, so volatility shocks do not fade")
+    if _is_explosive(np.array([parameters.get(f"phi{lag}", 0.0) for lag in range(1, 6)])):
+        notes.append("the mean is not stationary, so doubt the longer horizons")
+    # Many degrees of freedom, or a small h, only mean normal tails.
+    limits = [(p.name, p.lower) for p in equation.structure.family.shape if p.name != "h"]
+    limits += [(p.name, p.upper) for p in equation.structure.family.shape if not p.reciprocal]
+    limits += [(name, end) for name in empirical.TAIL_NAMES[::2] for end in (empirical.XI.lower, empirical.XI.upper)]
+    reached = [(name, end) for name, end in limits if abs(parameters.get(name, np.inf) - end) < 1e-3]
+    return notes + [f"{name} is at its limit of {end:g}" for name, end in reached]
+
+
+def _is_explosive(phi: Array) -> bool:
+    return bool(phi.any() and np.abs(np.roots([1.0, *-phi])).max() >= 1.0)
+
+
+def _ewma(window: Window, asset: int, problem: str) -> Component:
+    weights = {"alpha": 1.0 - RISKMETRICS_DECAY, "gamma": 0.0, "beta": RISKMETRICS_DECAY}
+    return Component(
+        name=window.symbols[asset],
+        family="ewma-t",
+        parameters={"mu": 0.0, "omega": 0.0, **weights, "nu": FALLBACK_NU},
+        nobs=int(np.isfinite(window.observed[:, asset]).sum()),
         estimated_on=window.as_of,
         fallback=f"{problem}; using EWMA volatility with t innovations",
     )

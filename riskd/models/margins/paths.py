@@ -3,62 +3,110 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from riskd.arrays import Array
+from riskd.errors import listing
 from riskd.models.base import Component
+from riskd.models.combinations import EMPIRICAL, RISKMETRICS_DECAY
 from riskd.models.innovations.base import Innovation
-from riskd.models.margins import gjr
+from riskd.models.innovations.empirical import Empirical
+from riskd.models.margins import equation, mean, variance
 from riskd.models.registry import INNOVATIONS
+from riskd.models.spec import ModelSpec
+from riskd.models.table import NORMAL_REACH
 from riskd.models.window import Window
 
 LARGEST_RISE = math.log(10.0)  # Over any horizon, however high the volatility.
+LARGEST_RESIDUAL = 15.0  # Beyond this, a past day is replayed no larger than it really was.
 
 
 @dataclass(frozen=True)
 class Margins:
-    """Every asset's margin as of a window's last day."""
+    """Every asset's margin as of a window's last day. Each filter runs on its asset's own days and waits over gaps."""
 
-    theta: Array  # Assets x GJR parameters.
-    innovations: tuple[Innovation, ...]
+    spec: ModelSpec
+    window: Window
+    components: Sequence[Component]
+    means: mean.Means
+    theta: Array  # Assets x variance parameters.
     residuals: Array  # Days x assets, standardised; NaN where no return was observed.
     volatilities: Array  # For the next day.
+    carries: Array
 
     @classmethod
-    def filtered(cls, components: Sequence[Component], window: Window) -> "Margins":
-        theta = np.array([[part.parameters[name] for name in gjr.NAMES] for part in components])
-        residuals, volatilities = standardise(theta, window.observed)
-        if inert := [asset for asset, row in enumerate(theta) if gjr.is_inert(row)]:
+    def filtered(cls, spec: ModelSpec, components: Sequence[Component], window: Window) -> "Margins":
+        theta = np.array([variance.coefficients(part.parameters) for part in components])
+        residuals, (volatilities, carries, shocks) = np.full(window.returns.shape, np.nan), np.zeros((3, len(theta)))
+        for asset, part in enumerate(components):
+            seen, terms = np.isfinite(window.observed[:, asset]), mean.terms_among(part.parameters)
+            returns, values = window.observed[seen, asset], np.array([part.parameters[name] for name in terms])
+            x, start = mean.regressors(terms, window, asset), equation.presample(spec.presample, returns)
+            run = equation.run(values, theta[asset], returns, x, start)
+            residuals[seen, asset], volatilities[asset], carries[asset] = run.z, math.sqrt(run.h[-1]), run.carry
+            shocks[asset] = run.e[-1:].sum()
+        estimated = theta[:, 0] > 0.0
+        if inert := [asset for asset, row in enumerate(theta) if estimated[asset] and variance.is_inert(row)]:
             volatilities[inert] = np.maximum(volatilities[inert], ewma_volatilities(window.observed[:, inert]))
-        return cls(theta, tuple(map(_innovation, components)), residuals, volatilities)
+        means = mean.Means.of([part.parameters for part in components], window, shocks)
+        return cls(spec, window, components, means, theta, residuals, volatilities, carries)
+
+    @cached_property
+    def replayable(self) -> Array:
+        """The residuals. A jump out of dead calm can be hundreds of deviations, which no volatility should multiply."""
+        limit = np.maximum(LARGEST_RESIDUAL, np.abs(self.window.observed) / self.volatilities)
+        return np.asarray(np.clip(self.residuals, -limit, limit))
+
+    @property
+    def replay_notes(self) -> tuple[str, ...]:
+        names = listing(compress(self.window.symbols, (np.abs(self.residuals) > LARGEST_RESIDUAL).max(axis=0)))
+        return (f"a past jump of over {LARGEST_RESIDUAL:g} deviations in {names} weighs on the tail",) if names else ()
+
+    @cached_property
+    def innovations(self) -> tuple[Innovation | Empirical, ...]:
+        return tuple(map(self._innovation, range(len(self.components))))
+
+    def normal_scores(self) -> Array:
+        """Each synchronous residual's probability as a normal score, bounded so that densities stay finite."""
+        u = np.empty(self.residuals.shape)
+        for asset, (innovation, z) in enumerate(zip(self.innovations, self.residuals.T, strict=True)):
+            if isinstance(innovation, Empirical):
+                u[:, asset] = rankdata(z, nan_policy="omit") / (innovation.ordered.size + 1)
+            else:
+                u[:, asset] = innovation.cdf(z)
+        return np.where(self.window.synchronous, np.clip(ndtri(u), -NORMAL_REACH, NORMAL_REACH), np.nan)
 
     def simulate(self, days: Iterable[Sequence[Array] | Array]) -> Array:
         """Assets x paths of total log returns, from each day's assets x paths innovations."""
-        variance = total = np.empty(0)
-        bounds, horizon = return_bounds(self.volatilities, 1), 0
+        h = carry = total = np.empty(0)
+        means, bounds, horizon = self.means, return_bounds(self.volatilities, 1), 0
         for horizon, innovations in enumerate(days, start=1):
             if horizon == 1:
-                variance = np.repeat(self.volatilities[:, None] ** 2, len(innovations[0]), axis=1)
-                total = np.zeros_like(variance)
+                h, carry = (np.repeat(v[:, None], len(innovations[0]), 1) for v in (self.volatilities**2, self.carries))
+                total = np.zeros_like(h)
+            shocks = np.empty_like(h)
             for asset, z in enumerate(innovations):
-                gjr.advance(self.theta[asset], bounds[asset], z, variance[asset], total[asset])
-        ceiling = np.minimum(return_bounds(self.volatilities, horizon), LARGEST_RISE)
-        return np.minimum(total, ceiling[:, None])
+                variance.advance(self.theta[asset], bounds[asset], z, h[asset], carry[asset], shocks[asset])
+            returns, means = means.step(shocks)
+            total += returns
+        return capped(total, self.volatilities, horizon)
+
+    def _innovation(self, asset: int) -> Innovation | Empirical:
+        part = self.components[asset]
+        if (name := part.family.rpartition("-")[2]) == EMPIRICAL:
+            z = self.replayable[:, asset]
+            return Empirical(np.sort(z[np.isfinite(z)]), part.parameters, self.spec.tail_share)
+        return INNOVATIONS[name](*(part.parameters[parameter.name] for parameter in INNOVATIONS[name].shape))
 
 
-def standardise(theta: Array, returns: Array) -> tuple[Array, Array]:
-    """Residuals and next-day volatilities. Each filter runs on its asset's own days and waits over gaps."""
-    residuals, volatilities = np.full(returns.shape, np.nan), np.empty(len(theta))
-    for asset, column in enumerate(returns.T):
-        seen = np.isfinite(column)
-        variance, z = gjr.run_filter(theta[asset], column[seen], gjr.backcast(column[seen]))
-        residuals[seen, asset], volatilities[asset] = z, math.sqrt(variance[-1])
-    return residuals, volatilities
-
-
-def ewma_volatilities(returns: Array) -> Array:
-    return standardise(np.tile(gjr.EWMA, (returns.shape[1], 1)), returns)[1]
+def ewma_volatilities(returns: Array, decay: float = RISKMETRICS_DECAY) -> Array:
+    series = (column[np.isfinite(column)] for column in returns.T)
+    return np.sqrt([variance.run_filter(variance.ewma(decay), r, variance.backcast(r))[0][-1] for r in series])
 
 
 def return_bounds(volatilities: Array, horizon: int) -> Array:
@@ -69,6 +117,6 @@ def return_bounds(volatilities: Array, horizon: int) -> Array:
     return np.maximum(1.0, 6.0 * volatilities * math.sqrt(horizon))
 
 
-def _innovation(component: Component) -> Innovation:
-    family = INNOVATIONS[component.family.rpartition("-")[2]]
-    return family(*(component.parameters[parameter.name] for parameter in family.shape))
+def capped(total: Array, volatilities: Array, horizon: int) -> Array:
+    """Assets x paths total log returns, with rises held to their bound."""
+    return np.minimum(total, np.minimum(return_bounds(volatilities, horizon), LARGEST_RISE)[:, None])

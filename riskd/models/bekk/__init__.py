@@ -1,0 +1,1 @@
+"""The BEKK model of a covariance matrix."""

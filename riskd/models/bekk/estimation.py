@@ -1,0 +1,136 @@
+"""BEKK by Gaussian maximum likelihood, with the long-run covariance S set from the sample (variance targeting):
+
+Omega = S - A S A' - B S B'
+
+Omega must be positive definite, which also makes the process stationary. A and B are a multiple of the identity
+(scalar), diagonal, or full. Each structure is searched from the best of the one before.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from riskd.arrays import Array
+from riskd.models.bekk import recursion
+from riskd.models.likelihood import Estimate, Likelihood, Parameter
+from riskd.models.margins import variance
+
+STRUCTURES = ("scalar", "diagonal", "full")
+FRESH_STARTS = ((0.22, 0.965), (0.08, 0.996), (0.3, 0.4))  # (a, b): typical, slow, and with a short memory.
+LEAST_INTERCEPT = 1e-5  # Of Omega, as a share of S in any direction.
+
+
+@dataclass(frozen=True)
+class Matrices:
+    target: Array
+    a: Array
+    b: Array
+
+    @property
+    def omega(self) -> Array:
+        return self.deducted(self.target)
+
+    def deducted(self, matrix: Array) -> Array:
+        return np.asarray(matrix - self.a @ matrix @ self.a.T - self.b @ matrix @ self.b.T)
+
+    def covariances(self, e: Array) -> Array:
+        """The first H has the target's correlations, and each asset's backcast variance."""
+        scale = np.sqrt([variance.backcast(column) for column in e.T] / np.diag(self.target)).clip(min=0.01)
+        return recursion.covariances(self.omega, self.a, self.b, e, self.target * np.outer(scale, scale))
+
+
+class Layout:
+    """How a structure's parameters fill A, and then B."""
+
+    def __init__(self, structure: str, symbols: Sequence[str]) -> None:
+        size = len(symbols)
+        cells = [(i, j) for i in range(size) for j in range(size) if i == j or structure == "full"]
+        self.basis = np.array([np.outer(np.eye(size)[i], np.eye(size)[j]) for i, j in cells])
+        labels = [f"[{symbols[i]},{symbols[j]}]" if structure == "full" else f"[{symbols[i]}]" for i, j in cells]
+        if structure == "scalar":
+            self.basis, labels = np.eye(size)[None], [""]
+        lower, upper = (-3.0, 3.0) if structure == "full" else (0.0, 1.0)
+        self.parameters = [Parameter(matrix + label, lower, upper) for matrix in "ab" for label in labels]
+        self.names = [parameter.name for parameter in self.parameters]
+
+    def matrices(self, values: Array, target: Array) -> Matrices:
+        a, b = np.tensordot(values.reshape(2, -1), self.basis, 1)
+        return Matrices(target, a, b)
+
+    def values(self, a: Array, b: Array) -> Array:
+        return np.concatenate([np.tensordot(self.basis, m) / self.basis.sum(axis=(1, 2)) for m in (a, b)])
+
+    def units(self, scale: Array) -> Array:
+        """From values for standardised returns to those for returns with these deviations."""
+        return self.values(np.outer(scale, 1.0 / scale), np.outer(scale, 1.0 / scale))
+
+
+class Problem:
+    """One structure, on residuals of mean 0 and variance 1."""
+
+    def __init__(self, layout: Layout, e: Array) -> None:
+        self.layout, self.e, self.target = layout, e, e.T @ e / len(e)
+        self._whitener = np.linalg.inv(np.linalg.cholesky(self.target))
+        blank = np.zeros(layout.basis.shape)
+        self._a_by, self._b_by = np.vstack([layout.basis, blank]), np.vstack([blank, layout.basis])
+        self.likelihood = Likelihood(layout.parameters, self.evaluate, self._constraints)
+
+    def evaluate(self, values: Array) -> tuple[float, Array]:
+        m = self.layout.matrices(values, self.target)
+        h = m.covariances(self.e)
+        loglik, by_h = self._density(h[:-1])
+        return loglik, recursion.forward(by_h, h, self.e, m.a, m.b, self._omega_by(m), self._a_by, self._b_by)
+
+    def influences(self, values: Array) -> tuple[Array, Array]:
+        """Each day's on the parameters, allowing for the target's error; and, as days x assets x assets, on it."""
+        m, (days, size) = self.layout.matrices(values, self.target), self.e.shape
+        surprises = self.e[:, :, None] * self.e[:, None, :] - m.covariances(self.e)[:-1]
+        # e e' follows a VARMA(1,1) in these surprises, and its mean follows their sum (Pedersen and Rahbek, 2014).
+        by_a, by_b = (sparse.kron(matrix, matrix, format="csc") for matrix in map(sparse.csr_array, (m.a, m.b)))
+        echo = splu(sparse.eye_array(size**2, format="csc") - by_a - by_b).solve(by_a @ surprises.reshape(days, -1).T)
+        on_target = (surprises + echo.T.reshape(surprises.shape)) / days
+
+        def through_target(at: Array) -> Array:
+            moved = self.layout.matrices(at, self.target)
+            by_omega = recursion.backward(self._density(moved.covariances(self.e)[:-1])[1], moved.b)
+            return np.tensordot(on_target, Matrices(self.target, moved.a.T, moved.b.T).deducted(by_omega))
+
+        return self.likelihood.influence(values, through_target), on_target
+
+    def _density(self, h: Array) -> tuple[float, Array]:
+        """The log-likelihood, and each day's derivative in its H. NaN unless all are positive definite."""
+        try:
+            factor = np.linalg.cholesky(h)
+        except np.linalg.LinAlgError:
+            return np.nan, np.zeros(h.shape)
+        inverse = np.linalg.inv(h)
+        w = np.einsum("tij,tj->ti", inverse, self.e)
+        log_det = 2.0 * np.log(np.einsum("tii->ti", factor)).sum()
+        loglik = -0.5 * (self.e.size * np.log(2.0 * np.pi) + log_det + (w * self.e).sum())
+        return float(loglik), 0.5 * (w[:, :, None] * w[:, None, :] - inverse)
+
+    def _omega_by(self, m: Matrices) -> Array:
+        half = self._a_by @ self.target @ m.a.T + self._b_by @ self.target @ m.b.T
+        return np.asarray(-half - half.transpose(0, 2, 1))
+
+    def _constraints(self, values: Array) -> tuple[Array, Array]:
+        m = self.layout.matrices(values, self.target)
+        shares, axes = np.linalg.eigh(self._whitener @ m.omega @ self._whitener.T)
+        kept = 1 if values.size == 2 else shares.size  # A scalar model's are all the same.
+        axes = self._whitener.T @ axes[:, :kept]
+        return shares[:kept] - LEAST_INTERCEPT, np.einsum("ik,pij,jk->kp", axes, self._omega_by(m), axes)
+
+
+def solve(structure: str, symbols: Sequence[str], e: Array, last: Array | None) -> tuple[Problem, Estimate | None]:
+    starts = [(a * np.eye(len(symbols)), b * np.eye(len(symbols))) for a, b in FRESH_STARTS]
+    for name in STRUCTURES[: STRUCTURES.index(structure) + 1]:
+        problem = Problem(Layout(name, symbols), e)
+        resumed = [last] if name == structure and last is not None else []
+        estimate = problem.likelihood.best([*resumed, *(problem.layout.values(*start) for start in starts)])
+        if estimate:
+            found = problem.layout.matrices(estimate.values, problem.target)
+            starts = [(found.a, found.b), starts[-1] if len(starts) < len(FRESH_STARTS) else starts[0]]
+    return problem, estimate

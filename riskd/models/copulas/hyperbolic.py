@@ -1,0 +1,108 @@
+"""The generalised hyperbolic skewed t distribution: x = gamma W + sqrt(W) Z, with W ~ InvGamma(nu / 2, nu / 2).
+
+With q = x'R^-1 x, a^2 = (nu + q) gamma'R^-1 gamma and k = (nu + d) / 2, its density is the t density times
+exp(x'R^-1 gamma) B_k(a), where
+
+B_k(a) = K_k(a) a^k / (2^(k - 1) Gamma(k))
+
+and K is the modified Bessel function of the second kind. B_k(0) = 1, so gamma = 0 gives the t.
+"""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+from scipy.special import chdtri, kve, ndtri_exp, stdtrit
+
+from riskd.arrays import Array
+from riskd.models.copulas.student import log_kernel
+from riskd.models.table import Table
+
+LARGEST_GAMMA = 2.0
+CELLS = 320
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(3)
+NEGLECTED = 1e-14  # The probability beyond either end of a margin's grid.
+LARGEST_SCORE = 9.0
+
+
+def log_bessel(k: float, a: Array) -> Array:
+    """log B_k(a) + a. For large k and small a, K overflows and the power series is exact."""
+    scaled = kve(k, np.clip(a, 1e-300, 1e8)) * np.sqrt(1e8 / np.maximum(a, 1e8))  # Beyond 1e8 SciPy gives NaN.
+    value = np.log(scaled) + k * np.log(np.maximum(a, 1e-300) / 2.0) + math.log(2.0) - math.lgamma(k)
+    overflowed = ~np.isfinite(scaled)
+    if overflowed.any():
+        small = a[overflowed]
+        terms = np.cumprod([-small * small / (4.0 * j * (k - j)) for j in range(1, min(int(k), 40))] or [0 * small], 0)
+        value[overflowed] = np.log1p(terms.sum(axis=0)) + small
+    return np.asarray(value)
+
+
+def tabulated_log_bessel(k: float, a: Array) -> Array:
+    """`log_bessel`, thirty times faster."""
+    return _bessel_table(k)(np.arcsinh(a) - 16.0)
+
+
+@lru_cache(maxsize=64)
+def _bessel_table(k: float) -> Table:
+    """In v = asinh(a) - 16, which covers a up to 4e13."""
+
+    def at(v: Array) -> tuple[Array, Array]:
+        a = np.sinh(v + 16.0)
+        value = log_bessel(k, a)
+        # 1 - K_(k-1) / K_k, which for large a has lost its digits and follows its expansion.
+        near = 1.0 - a / (2.0 * (k - 1.0)) * np.exp(log_bessel(k - 1.0, a) - value)
+        far = (k - 0.5) / np.maximum(a, 1.0) * (1.0 - (k - 1.5) / (2.0 * np.maximum(a, 1.0)))
+        return value, np.where(a < 1e4 * k, near, far) * np.cosh(v + 16.0)
+
+    return Table.of(at, 16.0, 640)
+
+
+class Margin:
+    """One dimension. The distribution function is the density's integral over cells that are even in asinh(x).
+
+    The cells depend on nu alone, so that everything here is smooth in gamma, through zero too.
+    """
+
+    def __init__(self, nu: float, gamma: float) -> None:
+        self.nu, self.gamma = nu, gamma
+        self._reach = math.asinh(LARGEST_GAMMA * nu / chdtri(nu, 1.0 - NEGLECTED) - stdtrit(nu, NEGLECTED))
+
+    def log_kernel(self, x: Array) -> Array:
+        """The log density, less the constant -log(pi nu) / 2."""
+        a = abs(self.gamma) * np.sqrt(self.nu + x * x)
+        skew = tabulated_log_bessel(0.5 * (self.nu + 1.0), a) + (self.gamma * x - a)
+        return np.asarray(log_kernel(x * x / self.nu, self.nu, 1) + skew)
+
+    def quantile(self, scores: Array) -> Array:
+        return np.asarray(np.sinh(self._inverse(scores)))
+
+    def scores(self, x: Array) -> Array:
+        return self._table(np.arcsinh(x))
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Array, Array]:
+        """s = asinh(x) at the cells' ends, the normal score there, and its slope in s (0 where the score is held)."""
+        s, half = np.linspace(-self._reach, self._reach, CELLS + 1), self._reach / CELLS
+        points = np.column_stack([s, np.add.outer(s, half * (1.0 + NODES))])
+        density = np.exp(self.log_kernel(np.sinh(points))) * np.cosh(points)
+        masses = half * density[:-1, 1:] @ WEIGHTS
+        below, above = np.append(0.0, masses.cumsum()), np.append(masses[::-1].cumsum()[::-1], 0.0)
+        tail = np.maximum(np.minimum(below, above) / below[-1], 1e-300)
+        n = np.clip(np.sign(above - below) * ndtri_exp(np.log(tail)), -LARGEST_SCORE, LARGEST_SCORE)
+        slope = density[:, 0] / below[-1] * math.sqrt(2.0 * math.pi) * np.exp(0.5 * n * n)
+        return s, n, np.where(np.abs(n) < LARGEST_SCORE, slope, 0.0)
+
+    @cached_property
+    def _inverse(self) -> CubicHermiteSpline:
+        s, n, slope = self._grid
+        return CubicHermiteSpline(n[slope > 0.0], s[slope > 0.0], 1.0 / slope[slope > 0.0])
+
+    @cached_property
+    def _table(self) -> Table:
+        return Table.of(lambda _: self._grid[1:], self._reach, CELLS)
+
+
+@lru_cache(maxsize=1024)
+def margin(nu: float, gamma: float) -> Margin:
+    return Margin(nu, gamma)

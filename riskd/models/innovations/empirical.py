@@ -1,0 +1,79 @@
+"""The residuals' own distribution, with generalised Pareto tails if asked for.
+
+The i-th smallest of n residuals has probability i / (n + 1) (Cerrato and others, 2015, eq. 8), and quantiles are
+linear in between. With Pareto tails (McNeil and Frey, 2000), the (k + 1)-th residual from each end is a threshold.
+The excess y over it, whose tail has probability p = (k + 1) / (n + 1), follows
+
+P(excess > y) = p (1 + xi y / scale)^(-1 / xi)
+
+The residuals keep their own mean and variance, so a filter that runs low is made good here.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import exprel
+from scipy.stats import genpareto
+
+from riskd.arrays import Array
+from riskd.models.innovations.base import Innovation
+from riskd.models.likelihood import Likelihood, Parameter, differenced, std_errors
+from riskd.models.table import Table
+
+SIDES = {"lower": -1.0, "upper": 1.0}
+TAIL_NAMES = tuple(f"{name}_{side}" for side in SIDES for name in ("xi", "scale"))
+# Below -0.5 the likelihood is irregular; from 0.5 a residual would have no variance. Excesses have mean 1.
+XI, SCALE = Parameter("xi", -0.5, 0.49), Parameter("scale", 0.01, 10.0)
+LINK_CELLS = 8192  # Finer than the gaps between a thousand residuals.
+
+
+@dataclass(frozen=True)
+class Empirical:
+    ordered: Array
+    parameters: Mapping[str, float] = field(default_factory=dict)  # With TAIL_NAMES among them, the tails are Pareto.
+    tail_share: float = 0.0
+
+    def quantile(self, u: Array) -> Array:
+        count = self.ordered.size
+        z = np.interp(u * (count + 1), np.arange(1, count + 1), self.ordered)
+        if TAIL_NAMES[0] not in self.parameters:
+            return z
+        k = _tail_count(count, self.tail_share)
+        for side, tail, threshold in (("lower", u, self.ordered[k]), ("upper", 1.0 - u, self.ordered[-k - 1])):
+            depth = np.log((k + 1) / (count + 1) / tail)
+            excess = self.parameters[f"scale_{side}"] * depth * exprel(self.parameters[f"xi_{side}"] * depth)
+            z = np.where(depth > 0.0, threshold + SIDES[side] * excess, z)
+        return z
+
+    def link(self, source: Innovation) -> Table:
+        return Table.linear(lambda x: self.quantile(source.cdf(x)), source.reach, LINK_CELLS, source.reach**-0.5)
+
+
+def fit_tails(residuals: Array, share: float) -> tuple[Array, Array] | None:
+    """Maximum likelihood estimates in the order of TAIL_NAMES, and their standard errors. None if either fails."""
+    k, values, errors = _tail_count(residuals.size, share), [], []
+    for sign in SIDES.values():
+        largest = np.sort(sign * residuals)[-k - 1 :]
+        excesses = largest[1:] - largest[0]
+        if not (k and excesses.any()):
+            return None
+        likelihood = _pareto_likelihood(excesses / excesses.mean())
+        if not (estimate := likelihood.best([np.array([0.05, 0.95]), np.array([0.3, 0.7])])):
+            return None
+        units = np.array([1.0, excesses.mean()])
+        values.append(estimate.values * units)
+        errors.append(std_errors(likelihood.influence(estimate.values)) * units)
+    return np.concatenate(values), np.concatenate(errors)
+
+
+def _tail_count(count: int, share: float) -> int:
+    return int(round(count * share, 6))
+
+
+def _pareto_likelihood(excesses: Array) -> Likelihood:
+    def log_density(values: Array) -> Array:
+        density = genpareto.logpdf(excesses, values[0], scale=values[1])
+        return np.where(np.isfinite(density), density, np.nan)  # Beyond the end of a bounded tail.
+
+    return Likelihood((XI, SCALE), lambda values: (float(log_density(values).sum()), differenced(log_density, values)))

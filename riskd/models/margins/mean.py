@@ -1,0 +1,100 @@
+"""The conditional mean. Zero, constant, AR, ARMA(1,1) and VAR means are each some of these terms:
+
+r[t] = mu + sum_k phi_k r[t-k] + sum_k sum_B phi_k[B] r_B[t-k] + theta1 e[t-1] + e[t]
+
+A lagged return that is missing, or lies before the window, counts as zero.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from riskd.arrays import Array
+from riskd.models.window import Window
+
+MOVING_AVERAGE = "theta1"
+LAG = re.compile(r"phi(\d)(?:\[(.*)\])?", re.DOTALL)
+
+
+def terms(kind: str, lags: int, others: Sequence[str]) -> tuple[str, ...]:
+    """The parameters' names, with the moving average last."""
+    if kind in ("ar", "var"):
+        sources = ["", *(f"[{symbol}]" for symbol in others if kind == "var")]
+        return ("mu", *(f"phi{lag}{source}" for lag in range(1, lags + 1) for source in sources))
+    return {"zero": (), "constant": ("mu",), "arma": ("mu", "phi1", MOVING_AVERAGE)}[kind]
+
+
+def terms_among(parameters: Mapping[str, float]) -> tuple[str, ...]:
+    return tuple(name for name in parameters if name in ("mu", MOVING_AVERAGE) or LAG.fullmatch(name))
+
+
+def regressors(names: Sequence[str], window: Window, asset: int) -> Array:
+    """The asset's observed days x the terms other than the moving average."""
+    seen, columns = np.isfinite(window.observed[:, asset]), []
+    for name in names:
+        if name == "mu":
+            columns.append(np.ones(seen.size))
+        elif name != MOVING_AVERAGE:
+            lag, source = _lag(name, window.symbols, asset)
+            lagged = np.concatenate([np.zeros(lag), np.nan_to_num(window.observed[:, source])])[: seen.size]
+            # A return after a gap overlaps the others' lags, which would pass for predictability.
+            columns.append(lagged if source == asset else lagged * window.synchronous[:, asset])
+    return np.ascontiguousarray(np.array(columns).reshape(-1, seen.size).T[seen])
+
+
+def residuals(values: Array, returns: Array, x: Array) -> tuple[Array, Array]:
+    """e, and its derivatives in the values. One value more than `x` has columns is the moving average."""
+    e = returns - x @ values[: x.shape[1]]
+    if values.size == x.shape[1]:
+        return e, -x
+    recursion = [1.0, values[-1]]
+    e = lfilter([1.0], recursion, e)
+    before = np.concatenate([[0.0], e[:-1]])
+    return e, np.ascontiguousarray(lfilter([1.0], recursion, -np.column_stack([x, before]), axis=0))
+
+
+@dataclass(frozen=True)
+class Means:
+    """Every asset's mean as of a window's last day."""
+
+    mu: Array
+    phi: tuple[Array, ...]  # For each lag, assets x assets; or assets x 1 where no asset leads another.
+    theta: Array
+    recent: tuple[Array, ...]  # The latest returns, newest first.
+    shock: Array  # The latest residuals.
+
+    @classmethod
+    def of(cls, parameters: Sequence[Mapping[str, float]], window: Window, shocks: Array) -> "Means":
+        size = len(parameters)
+        lagged = [
+            (*_lag(name, window.symbols, asset), asset, value)
+            for asset, own in enumerate(parameters)
+            for name, value in own.items()
+            if LAG.fullmatch(name)
+        ]
+        width = size if any(source != asset for _, source, asset, _ in lagged) else 1
+        phi = np.zeros((max((entry[0] for entry in lagged), default=0), size, width))
+        for lag, source, asset, value in lagged:
+            phi[lag - 1, asset, source % width] = value
+        mu, theta = (np.array([[own.get(name, 0.0)] for own in parameters]) for name in ("mu", MOVING_AVERAGE))
+        recent = np.nan_to_num(window.observed[::-1][: len(phi), :, None])
+        return cls(mu, tuple(phi), theta, tuple(recent), shocks[:, None])
+
+    def step(self, shocks: Array) -> tuple[Array, "Means"]:
+        """The next day's assets x paths returns under these residuals, and the means as of that day."""
+        returns = self.mu + shocks
+        if not self.phi:
+            return returns, self
+        returns += self.theta * self.shock
+        for phi, lagged in zip(self.phi, self.recent, strict=True):
+            returns += phi * lagged if phi.shape[1] == 1 else phi @ lagged
+        return returns, Means(self.mu, self.phi, self.theta, (returns, *self.recent[:-1]), shocks)
+
+
+def _lag(name: str, symbols: Sequence[str], asset: int) -> tuple[int, int]:
+    """A term's lag, and the asset whose return it multiplies."""
+    lag, symbol = LAG.findall(name)[0]
+    return int(lag), symbols.index(symbol) if symbol else asset

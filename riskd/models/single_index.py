@@ -1,0 +1,40 @@
+"""The portfolio as one asset: today's positions under each past day, as the book would have lived it.
+
+r[t] = log(1 + P&L[t] / N), where N is the gross exposure, negative if every position is short. So a book of one
+holding has that holding's own log returns, and a scenario's P&L is N (exp(r) - 1).
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from riskd.models import replay
+from riskd.models.base import Outlook
+from riskd.models.margins.paths import ewma_volatilities
+from riskd.models.window import Window
+
+NAME = "portfolio"
+WORST_DAY = -0.99  # Shorts can lose more than the gross exposure, and then there is no logarithm.
+
+
+def index_of(window: Window) -> Window:
+    if len(window.symbols) == 1:
+        return window
+    gross = float(np.abs(window.exposures).sum())
+    base = gross if window.exposures.max() > 0.0 else -gross
+    simple = np.expm1(np.nan_to_num(window.returns)) @ (window.exposures / base)
+    lived = np.isfinite(window.returns).any(axis=1) & (np.arange(simple.size) >= window.first_common)
+    returns = np.where(lived, np.log1p(np.maximum(simple, WORST_DAY)), np.nan)
+    return replace(window, symbols=(NAME,), returns=returns[:, None], exposures=np.array([base]))
+
+
+def forecast(method: Callable[[Window], Outlook], window: Window) -> Outlook:
+    """A method's outlook for the index. It has no view of single holdings, so their volatilities are EWMA's."""
+    index = index_of(window)
+    if index is window:
+        return method(window)
+    outlook, notes = method(index), replay.carried_notes(window)
+    if (index.returns <= np.log1p(WORST_DAY)).any():
+        notes += ("a past day lost more than the gross exposure, and counts as a loss of 99% of it",)
+    return replace(outlook, volatilities=ewma_volatilities(window.observed), notes=(*outlook.notes, *notes))

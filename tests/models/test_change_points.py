@@ -1,0 +1,81 @@
+"""The local change point procedure, against Went (2020)."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+
+from riskd.models.copulas.clayton import Clayton, RotatedClayton
+from riskd.models.dynamics import change_points
+from riskd.models.dynamics.change_points import LENGTHS, PUBLISHED, Sums, choose, simulate_critical_values
+from riskd.models.dynamics.estimation import look_ahead
+from tests.support.data import draw, fit_scores, scores_of
+
+# Went's Table 2: mean days until the estimate has made a quarter, a half and three quarters of a jump.
+DELAYS = {
+    (0.1, 0.5): (15.30, 20.00, 26.10),
+    (0.1, 1.0): (13.98, 19.64, 24.96),
+    (0.5, 0.1): (10.94, 14.48, 20.14),
+    (1.0, 0.1): (8.30, 12.16, 18.34),
+}
+
+
+def jump(before, after, seed, size=6, days=(100, 100), family=Clayton):
+    rng = np.random.default_rng(seed)
+    return np.vstack(
+        [draw(family(size, theta), count, rng) for theta, count in zip((before, after), days, strict=True)]
+    )
+
+
+def delays(before, after, seed):
+    scores, found = jump(before, after, seed), []
+    for day in range(100, 201):
+        progress = (choose(scores[:day], PUBLISHED).theta - before) / (after - before)
+        found += [day - 100] * sum(progress >= share for share in (0.25, 0.5, 0.75)[len(found) :])
+        if len(found) == 3:
+            break
+    return found + [100] * (3 - len(found))
+
+
+@pytest.mark.parametrize(("before", "after"), DELAYS)
+def test_detection_delays_are_within_eight_days_of_the_paper(before, after):
+    means = np.mean([delays(before, after, seed) for seed in range(25)], axis=0)
+    assert means == pytest.approx(DELAYS[before, after], abs=8)
+
+
+def test_the_statistic_is_the_largest_likelihood_ratio():
+    scores = jump(0.3, 2.0, seed=1, size=3, days=(30, 34))
+
+    def best(part):
+        return -minimize_scalar(
+            lambda g: -Clayton(3, np.exp(g)).log_density(part).sum(), bounds=change_points.LOG_RANGE
+        ).fun
+
+    whole = scores[-39:]
+    expected = max(best(whole[:-after]) + best(whole[-after:]) for after in range(31, 39)) - best(whole)
+    assert LENGTHS[2:4] == (31, 39)
+    assert Sums(scores, 256).statistic(3) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(("name", "family"), [("clayton", Clayton), ("rotated_clayton", RotatedClayton)])
+def test_a_fit_stores_its_interval_and_the_filter_moves_on(name, family):
+    scores = jump(0.2, 3.0, seed=2, days=(300, 55), family=family)
+    fitted = fit_scores(scores, copula=name, dynamics="lcp")
+    assert fitted.parameters["interval"] == fitted.nobs <= 49
+    assert fitted.parameters["theta"] == pytest.approx(3.0, abs=3 * fitted.std_errors["theta"])
+    assert look_ahead(fitted, scores_of(scores)).copula(0).theta == pytest.approx(fitted.parameters["theta"], rel=1e-3)
+    assert look_ahead(fitted, scores_of(np.vstack([scores, scores[:30]]))).copula(0).theta < 0.5
+
+
+def test_simulated_critical_values_meet_their_bound_on_fresh_samples():
+    critical, costs, gains = simulate_critical_values(3), [], []
+    for seed in range(200):
+        scores = draw(Clayton(3, 1.0), LENGTHS[-1], seed=1000 + seed)
+        sums = Sums(scores, 256)
+        whole = sums.over(LENGTHS[-1])
+        estimates = np.log([choose(scores, critical).theta, 1.0])
+        cost, gain = (np.sqrt(abs(sums.peak(whole)[1] - sums.at(whole, at))) for at in estimates)
+        costs.append(cost)
+        gains.append(gain)
+    assert np.mean(gains) == pytest.approx(1 / np.sqrt(np.pi), abs=0.06)  # Half a chi-square's mean root.
+    assert np.mean(costs) == pytest.approx(0.5 * np.mean(gains), abs=0.08)
+    assert np.mean(simulate_critical_values(3, sensitivity=0.2, replications=1000)) > np.mean(critical)
