@@ -17,6 +17,8 @@ def cautions(window: Window, volatilities: Array) -> Iterator[str]:
 
     if stuck := named(window.stale[-1]):
         yield f"no price change for a week or more in {stuck}"
+    if absent := named(window.absent & ~window.stale[-1]):
+        yield f"no price for a week or more in {absent}"
     if resumed := named((window.spans[-RECENT_DAYS:] > 1.0).max(axis=0)):
         yield f"a recent return spans a gap of a week or more in {resumed}"
     if window.spacing > 1.0:

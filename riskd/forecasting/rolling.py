@@ -61,7 +61,7 @@ def forecast_day(request: Request, fit: Fit, window: Window) -> Forecast:
     try:
         return _forecast(request, fit, window)
     except Exception as error:
-        if fit.method == SIMPLEST:
+        if fit.method == SIMPLEST and not (request.spec.single_index and fit.fallback is None):
             raise
         return replace(_forecast(request, _simplest_fit(request.spec, window, error), window), fit=fit)
 
@@ -83,7 +83,7 @@ def _simplest_fit(spec: ModelSpec, window: Window, error: Exception) -> Fit:
 
 def _forecast(request: Request, fit: Fit, window: Window) -> Forecast:
     spec = request.spec
-    if fit.method != spec.method:  # The stand-in is always the same model.
+    if fit.fallback:  # The stand-in is always the same model.
         spec = ModelSpec(method=fit.method, scenarios=spec.scenarios, seed=spec.seed)
     outlook = METHODS[fit.method](spec).forecast(fit, window)
     figures: list[tail.Figure] = []

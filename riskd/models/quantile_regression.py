@@ -40,6 +40,11 @@ class Recursion:
     def squared(self) -> bool:
         return self.kind == "indirect_garch"
 
+    def is_inert(self, values: Array) -> bool:
+        """Whether losses move VaR as little as they move an inert GARCH margin's."""
+        z = float(ndtri(self.level))
+        return bool(values[-1] < (0.01 * z * z if self.squared else 0.02 * z))
+
     def opening(self, y: Array) -> float:
         return max(-float(np.quantile(y[:OPENING_DAYS], 1.0 - self.level)), 0.1 * float(y.std()))
 

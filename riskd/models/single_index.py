@@ -6,15 +6,18 @@ holding has that holding's own log returns, and a scenario's P&L is N (exp(r) - 
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
+from riskd.errors import listing
 from riskd.models import replay
-from riskd.models.base import Outlook
+from riskd.models.base import ModelError, Outlook
 from riskd.models.margins.paths import ewma_volatilities
 from riskd.models.window import Window
 
 NAME = "portfolio"
+MOST_ABSENT_SHARE = 0.05  # Of the gross exposure.
 WORST_DAY = -0.99  # Shorts can lose more than the gross exposure, and then there is no logarithm.
 
 
@@ -34,6 +37,9 @@ def forecast(method: Callable[[Window], Outlook], window: Window) -> Outlook:
     index = index_of(window)
     if index is window:
         return method(window)
+    # Their moves would be missing from the index, and its volatility would fade.
+    if np.abs(window.exposures) @ window.absent > MOST_ABSENT_SHARE * abs(index.exposures[0]):
+        raise ModelError(f"{listing(compress(window.symbols, window.absent))} had no new price for a week or more")
     outlook, notes = method(index), replay.carried_notes(window)
     if (index.returns <= np.log1p(WORST_DAY)).any():
         notes += ("a past day lost more than the gross exposure, and counts as a loss of 99% of it",)

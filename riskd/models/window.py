@@ -56,6 +56,11 @@ class Window:
         seen = np.isfinite(self.observed)
         return np.asarray(seen & np.vstack([seen[:1], seen[:-1]]))
 
+    @cached_property
+    def absent(self) -> Mask:
+        """The assets with no new price over the last LONG_GAP days."""
+        return np.asarray(np.isnan(self.observed[-LONG_GAP:]).all(axis=0))
+
     def last(self, length: int) -> "Window":
         """The shorter window that ends on the same day."""
         dropped = max(len(self.returns) - length, 0)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from riskd.arrays import Array
+from riskd.arrays import Array, Mask
 from riskd.models.bekk import recursion
 from riskd.models.likelihood import Estimate, Likelihood, Parameter
 from riskd.models.margins import variance
@@ -37,9 +37,29 @@ class Matrices:
         return np.asarray(matrix - self.a @ matrix @ self.a.T - self.b @ matrix @ self.b.T)
 
     def covariances(self, e: Array) -> Array:
-        """The first H has the target's correlations, and each asset's backcast variance."""
-        scale = np.sqrt([variance.backcast(column) for column in e.T] / np.diag(self.target)).clip(min=0.01)
-        return recursion.covariances(self.omega, self.a, self.b, e, self.target * np.outer(scale, scale))
+        """Each day's H, with tomorrow's at the end, from residuals without gaps."""
+        return recursion.covariances(self.omega, self.a, self.b, e, self._opening(e))
+
+    def tomorrow(self, e: Array) -> Array:
+        """The next H. Where a day has gaps, e e' is what H expects it to be, given the residuals that are known."""
+        h, omega, start = self._opening(e), self.omega, 0
+        for day in np.flatnonzero(np.isnan(e).any(axis=1)).tolist():
+            h, known = recursion.covariances(omega, self.a, self.b, e[start:day], h)[-1], np.isfinite(e[day])
+            slopes = np.linalg.solve(h[np.ix_(known, known)], h[known]).T
+            expected = slopes @ e[day, known]
+            news = np.outer(expected, expected) + h - slopes @ h[known]
+            h, start = omega + self.a @ news @ self.a.T + self.b @ h @ self.b.T, day + 1
+        return np.asarray(recursion.covariances(omega, self.a, self.b, e[start:], h)[-1])
+
+    def inert(self) -> Mask:
+        """The assets whose variance hardly moves with the news."""
+        return np.diag(self.a @ self.target @ self.a.T) < 0.01 * np.diag(self.target)
+
+    def _opening(self, e: Array) -> Array:
+        """The target's correlations, with each asset's backcast variance."""
+        variances = [variance.backcast(column[np.isfinite(column)]) for column in e.T]
+        scale = np.sqrt(variances / np.diag(self.target)).clip(min=0.01)
+        return np.asarray(self.target * np.outer(scale, scale))
 
 
 class Layout:
@@ -125,12 +145,15 @@ class Problem:
 
 
 def solve(structure: str, symbols: Sequence[str], e: Array, last: Array | None) -> tuple[Problem, Estimate | None]:
-    starts = [(a * np.eye(len(symbols)), b * np.eye(len(symbols))) for a, b in FRESH_STARTS]
+    identity = np.eye(len(symbols))
+    starts = [(a * identity, b * identity) for a, b in FRESH_STARTS]
+    typical = starts[0]
     for name in STRUCTURES[: STRUCTURES.index(structure) + 1]:
         problem = Problem(Layout(name, symbols), e)
+        if name == "full":  # Peaks differ in the signs of A, which a search cannot cross.
+            starts += [(np.diag(1.0 - 2.0 * row) @ typical[0], typical[1]) for row in identity[1:]]
         resumed = [last] if name == structure and last is not None else []
-        estimate = problem.likelihood.best([*resumed, *(problem.layout.values(*start) for start in starts)])
-        if estimate:
+        if estimate := problem.likelihood.best([*resumed, *(problem.layout.values(*start) for start in starts)]):
             found = problem.layout.matrices(estimate.values, problem.target)
-            starts = [(found.a, found.b), starts[-1] if len(starts) < len(FRESH_STARTS) else starts[0]]
+            starts = [(found.a, found.b), typical]
     return problem, estimate

@@ -13,7 +13,7 @@ from riskd.models.copulas.base import Exchangeable
 from riskd.models.copulas.student import Student
 from riskd.models.dynamics.base import Ahead, FirstStage, Problem, Scores
 from riskd.models.dynamics.blocks import FEWEST_DAYS, pair_blocks, whole_block
-from riskd.models.dynamics.dcc import with_target
+from riskd.models.dynamics.dcc import Targeted, with_target
 from riskd.models.likelihood import Estimate, std_errors
 from riskd.models.registry import COPULAS, DYNAMICS
 from riskd.models.spec import ModelSpec
@@ -27,6 +27,12 @@ class Solved:
     copula: str
     problem: Problem
     estimate: Estimate
+
+    @property
+    def bic(self) -> float:
+        scores = self.problem.scores
+        targets = math.comb(scores.size, 2) if isinstance(self.problem, Targeted) else 0
+        return (self.estimate.values.size + targets) * math.log(len(scores.days)) - 2.0 * self.estimate.loglik
 
 
 def fit_copula(
@@ -74,12 +80,9 @@ class _Search:
         return Solved(copula, problem, estimate) if estimate else None
 
     def best(self, scores: Scores, size: int) -> Solved | None:
-        """By BIC, among the families that suit a book of this size. Under DCC all have as many targets."""
+        """By BIC, among the families that suit a book of this size."""
         found = [self.solve(copula, scores, resume=scores.size == size) for copula in copulas_for(self.dynamics, size)]
-        penalty = math.log(len(scores.days))
-        return min(
-            filter(None, found), key=lambda s: penalty * s.estimate.values.size - 2 * s.estimate.loglik, default=None
-        )
+        return min(filter(None, found), key=lambda solved: solved.bic, default=None)
 
 
 def _judged(scores: Scores) -> Scores | None:

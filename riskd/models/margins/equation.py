@@ -26,7 +26,7 @@ FALLS = np.array([[0.0, 1.0, 0.0, 1.0, 0.0, 0.0, 0.0], [0.0, 0.0, 1.0, 0.0, 1.0,
 # peak near each, so all are tried: from the last parameters alone, VaR would depend on when the run began.
 FRESH_STARTS = ((0.03, 0.08, 0.90), (0.003, 0.003, 0.994), (0.10, 0.0, 0.10))
 # (phi1, theta1) nearly cancel in returns, and the likelihood can peak at either end of that ridge.
-ARMA_STARTS = ((0.8, -0.8), (-0.8, 0.8))
+ARMA_STARTS = ((0.8, -0.8), (-0.8, 0.8), (0.97, -0.97), (-0.97, 0.97))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,9 @@
 
 r[t] = mu + sum_k phi_k r[t-k] + sum_k sum_B phi_k[B] r_B[t-k] + theta1 e[t-1] + e[t]
 
-A lagged return that is missing, or lies before the window, counts as zero.
+AR and ARMA lags are the asset's own observed days, so that phi1 and theta1, which nearly cancel, stay in step over a
+gap. A VAR's are valuation days, and one on which any holding has no return counts as zero for all. So does a day
+before the window.
 """
 
 import re
@@ -33,16 +35,14 @@ def terms_among(parameters: Mapping[str, float]) -> tuple[str, ...]:
 
 def regressors(names: Sequence[str], window: Window, asset: int) -> Array:
     """The asset's observed days x the terms other than the moving average."""
-    seen, columns = np.isfinite(window.observed[:, asset]), []
-    for name in names:
-        if name == "mu":
-            columns.append(np.ones(seen.size))
-        elif name != MOVING_AVERAGE:
-            lag, source = _lag(name, window.symbols, asset)
-            lagged = np.concatenate([np.zeros(lag), np.nan_to_num(window.observed[:, source])])[: seen.size]
-            # A return after a gap overlaps the others' lags, which would pass for predictability.
-            columns.append(lagged if source == asset else lagged * window.synchronous[:, asset])
-    return np.ascontiguousarray(np.array(columns).reshape(-1, seen.size).T[seen])
+    seen = np.isfinite(window.observed[:, asset])
+    lags = [_lag(name, window.symbols, asset) for name in names if LAG.fullmatch(name)]
+    shared = any(source != asset for _, source in lags)
+    returns = _complete_days(window) if shared else window.observed[seen]
+    columns = [np.concatenate([np.zeros(lag), returns[:, source]])[: len(returns)] for lag, source in lags]
+    columns = [np.ones(len(returns)), *columns] if "mu" in names else columns
+    x = np.array(columns).reshape(len(columns), len(returns))
+    return np.ascontiguousarray(x.T[seen] if shared else x.T)
 
 
 def residuals(values: Array, returns: Array, x: Array) -> tuple[Array, Array]:
@@ -80,7 +80,10 @@ class Means:
         for lag, source, asset, value in lagged:
             phi[lag - 1, asset, source % width] = value
         mu, theta = (np.array([[own.get(name, 0.0)] for own in parameters]) for name in ("mu", MOVING_AVERAGE))
-        recent = np.nan_to_num(window.observed[::-1][: len(phi), :, None])
+        recent = np.zeros((len(phi), size, 1))
+        for asset, column in enumerate((_complete_days(window) if width > 1 else window.observed).T if lagged else ()):
+            latest = column[np.isfinite(column)][::-1][: len(phi)]
+            recent[: latest.size, asset, 0] = latest
         return cls(mu, tuple(phi), theta, tuple(recent), shocks[:, None])
 
     def step(self, shocks: Array) -> tuple[Array, "Means"]:
@@ -92,6 +95,11 @@ class Means:
         for phi, lagged in zip(self.phi, self.recent, strict=True):
             returns += phi * lagged if phi.shape[1] == 1 else phi @ lagged
         return returns, Means(self.mu, self.phi, self.theta, (returns, *self.recent[:-1]), shocks)
+
+
+def _complete_days(window: Window) -> Array:
+    """Zero for the others. A return after a gap overlaps them, which would pass for predictability."""
+    return np.where(np.isfinite(window.observed).all(axis=1, keepdims=True), window.observed, 0.0)
 
 
 def _lag(name: str, symbols: Sequence[str], asset: int) -> tuple[int, int]:

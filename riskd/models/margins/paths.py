@@ -1,7 +1,7 @@
 """Fitted margins run over a window, and simulated forward from its end."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -81,19 +81,24 @@ class Margins:
                 u[:, asset] = innovation.cdf(z)
         return np.where(self.window.synchronous, np.clip(ndtri(u), -NORMAL_REACH, NORMAL_REACH), np.nan)
 
-    def simulate(self, days: Iterable[Sequence[Array] | Array]) -> Array:
-        """Assets x paths of total log returns, from each day's assets x paths innovations."""
-        h = carry = total = np.empty(0)
-        means, bounds, horizon = self.means, return_bounds(self.volatilities, 1), 0
-        for horizon, innovations in enumerate(days, start=1):
-            if horizon == 1:
+    def paths(self, days: Iterable[Sequence[Array] | Array]) -> Iterator[Array]:
+        """Each day's assets x paths log returns, from its assets x paths innovations."""
+        h = carry = np.empty(0)
+        means, bounds = self.means, return_bounds(self.volatilities, 1)
+        for innovations in days:
+            if not h.size:
                 h, carry = (np.repeat(v[:, None], len(innovations[0]), 1) for v in (self.volatilities**2, self.carries))
-                total = np.zeros_like(h)
             shocks = np.empty_like(h)
             for asset, z in enumerate(innovations):
                 variance.advance(self.theta[asset], bounds[asset], z, h[asset], carry[asset], shocks[asset])
             returns, means = means.step(shocks)
-            total += returns
+            yield returns
+
+    def simulate(self, days: Iterable[Sequence[Array] | Array]) -> Array:
+        """The paths' total log returns."""
+        total, horizon = np.zeros((1, 1)), 0
+        for returns in self.paths(days):
+            total, horizon = total + returns, horizon + 1
         return capped(total, self.volatilities, horizon)
 
     def _innovation(self, asset: int) -> Innovation | Empirical:

@@ -46,8 +46,9 @@ def persistence_weights(downside_variance: float) -> Array:
 
 
 def is_inert(theta: Array) -> bool:
-    """Whether returns hardly move the variance. Such a fit can be the likeliest, yet would sleep through a crash."""
-    return bool(theta[1] + theta[2] + 0.5 * (theta[3] + theta[4]) < 0.01)
+    """Whether returns, or falls alone, hardly move the variance. Such a fit can be the likeliest, yet miss a crash."""
+    rises, extra = theta[1] + theta[2], theta[3] + theta[4]
+    return bool(rises + min(0.5 * extra, extra) < 0.01)
 
 
 @kernel

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from riskd.arrays import Array
+from riskd.errors import listing
 from riskd.models import correlation, draws, single_index
 from riskd.models.base import Component, Fit, Method, ModelError, Outlook, named
 from riskd.models.bekk import estimation, recursion
@@ -13,7 +15,7 @@ from riskd.models.bekk.estimation import Layout
 from riskd.models.combinations import AUTO, BEKK_ASSETS
 from riskd.models.likelihood import std_errors
 from riskd.models.margins.estimation import data_problem, enough_returns
-from riskd.models.margins.paths import capped, return_bounds
+from riskd.models.margins.paths import capped, ewma_volatilities, return_bounds
 from riskd.models.window import LONG_GAP, Window
 
 
@@ -22,7 +24,7 @@ class Bekk(Method):
         for asset, symbol in enumerate(window.symbols):
             if problem := data_problem(self.spec, window, asset):
                 raise ModelError(f"{symbol}: {problem}")
-        returns = _common_returns(window)[0]
+        returns = _common_returns(window)
         if len(returns) < enough_returns(self.spec):
             raise ModelError(f"only {len(returns)} days with all prices, and it needs {enough_returns(self.spec)}")
         if np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(returns.T)))[0] < 1.0 - correlation.IDENTICAL:
@@ -41,8 +43,10 @@ class Bekk(Method):
         )
         target = correlation.unpack(part.correlation, len(symbols)) * np.sqrt(np.outer(variances, variances))
         m = layout.matrices(np.array([part.parameters[name] for name in layout.names]), target)
-        tomorrow = m.covariances(np.vstack(_common_returns(window)) - mu)[-1]
-        volatilities = np.sqrt(np.diag(tomorrow))
+        filtered = m.tomorrow(np.ascontiguousarray(window.observed - mu))
+        own = np.sqrt(np.diag(filtered))
+        volatilities = np.maximum(own, m.inert() * ewma_volatilities(window.observed))
+        tomorrow = filtered * np.outer(volatilities / own, volatilities / own)
 
         def log_returns(horizon: int) -> Iterator[Array]:
             for batch in draws.normals(self.spec.seed, self.spec.scenarios, horizon, len(symbols)):
@@ -78,26 +82,26 @@ class Bekk(Method):
             loglik=estimate.loglik - days * float(np.log(scale).sum()),
             converged=True,
         )
-        a = layout.matrices(estimate.values, problem.target).a
-        inert = (np.diag(a @ problem.target @ a.T) < 0.005).any()
-        return replace(part, notes=("a holding's variance barely reacts to shocks",)) if inert else part
+        inert = listing(compress(window.symbols, layout.matrices(estimate.values, problem.target).inert()))
+        return (
+            replace(part, notes=(f"the fit barely reacts to shocks in {inert}, so EWMA volatility is its floor",))
+            if inert
+            else part
+        )
 
 
 def _each(stem: str, window: Window) -> list[str]:
     return [f"{stem}[{symbol}]" for symbol in window.symbols]
 
 
-def _common_returns(window: Window) -> tuple[Array, Array]:
-    """Returns between days on which every holding has a price, with long gaps scaled; and the days since.
-
-    So no move is lost and no carried price is a zero return, until the last days, which only the filter sees.
-    """
+def _common_returns(window: Window) -> Array:
+    """For the likelihood: returns between days on which every holding has a price, with long gaps scaled to a day."""
     priced = np.isfinite(window.observed).all(axis=1)
     ends, moves = np.flatnonzero(priced), np.nan_to_num(window.returns)
     if not ends.size:
-        return moves[:0], moves
+        return moves[:0]
     steps = np.ones(len(moves)) if window.weekdays is None else window.weekdays / window.spacing
     spans = np.maximum(np.diff(steps.cumsum()[ends]), 1.0)
     returns = np.diff(moves.cumsum(axis=0)[ends], axis=0) / np.sqrt(np.where(spans >= LONG_GAP, spans, 1.0))[:, None]
     opening = window.observed[:1] if window.synchronous[0].all() else moves[:0]
-    return np.vstack([opening, returns]), np.nan_to_num(window.observed[ends[-1] + 1 :])
+    return np.vstack([opening, returns])

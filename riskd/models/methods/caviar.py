@@ -66,14 +66,17 @@ class Caviar(Method):
         return single_index.forecast(lambda index: self._outlook(fit.margins[0], index), window)
 
     def _outlook(self, fitted: Component, index: Window) -> Outlook:
-        y, levels = _gains(index), []
+        y, volatility, levels, notes = _gains(index), ewma_volatilities(index.observed), [], []
         for recursion in self._recursions():
             values = np.array([fitted.parameters[name] for name in _names(recursion)])
             path = recursion.path(values, y)
-            levels.append(Filtered(recursion, values, float(path[-1]), Empirical(np.sort(y / path[:-1]))))
+            var = float(path[-1])
+            if recursion.is_inert(values):
+                var = max(var, float(ndtri(recursion.level) * volatility[0]))
+                notes.append(f"its VaR at {recursion.level:g} barely reacts to losses, so EWMA's is its floor")
+            levels.append(Filtered(recursion, values, var, Empirical(np.sort(y / path[:-1]))))
         lowest, side = levels[0], float(np.sign(index.exposures[0]))
         ratio = Table.linear(lambda scores: _quantiles(levels, scores) / lowest.var, NORMAL_REACH, 2**15)
-        volatility = ewma_volatilities(index.observed)
         bound = return_bounds(volatility, 1)[0]
 
         def log_returns(horizon: int) -> Iterator[Array]:
@@ -84,9 +87,9 @@ class Caviar(Method):
                     var, total = lowest.recursion.advance(lowest.values, var, gain), total + gain
                 yield capped(side * total, volatility, horizon)
 
-        crossed = (np.diff([level.var for level in levels]) < 0.0).any()
-        notes = ("its quantiles crossed, and were put in order",) if crossed else ()
-        return Outlook(index.exposures, log_returns, volatility, notes)
+        if (np.diff([level.var for level in levels]) < 0.0).any():
+            notes.append("its quantiles crossed, and were put in order")
+        return Outlook(index.exposures, log_returns, volatility, tuple(notes))
 
     def _recursions(self) -> list[Recursion]:
         return [Recursion(self.spec.recursion, level) for level in self.spec.fitted_levels]

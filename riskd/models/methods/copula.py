@@ -11,7 +11,7 @@ from riskd.arrays import Array
 from riskd.models import draws
 from riskd.models.base import Fit, Method, Outlook
 from riskd.models.combinations import EMPIRICAL
-from riskd.models.copulas.base import Copula
+from riskd.models.copulas.base import Copula, Exchangeable
 from riskd.models.copulas.mixture import Correlated
 from riskd.models.copulas.student import Student
 from riskd.models.dynamics.base import Ahead, FirstStage, Scores
@@ -48,5 +48,19 @@ class CopulaGarch(Method):
             for batch in draws.normals(self.spec.seed, self.spec.scenarios, horizon, tomorrow.width):
                 yield margins.simulate(map(innovations, copulas, batch))
 
-        notes = (*ahead.notes, *(margins.replay_notes if self.spec.innovations == EMPIRICAL else ()))
+        notes = (
+            *ahead.notes,
+            *_weak_tail(tomorrow, window),
+            *(margins.replay_notes if self.spec.innovations == EMPIRICAL else ()),
+        )
         return Outlook(window.exposures, log_returns, margins.volatilities, notes)
+
+
+def _weak_tail(copula: Copula, window: Window) -> tuple[str, ...]:
+    """Such families have thinner joint tails even than the Gaussian, and can understate VaR by a third."""
+    long = window.exposures.sum() >= 0.0
+    if not isinstance(copula, Exchangeable) or (window.exposures > 0.0 if long else window.exposures < 0.0).sum() < 2:
+        return ()
+    tails, moves = copula.tail_dependence(), "falls" if long else "rises"
+    weak = not (tails.lower if long else tails.upper)
+    return (f"this copula has no tail dependence in joint {moves}, on which the book loses",) if weak else ()
