@@ -145,6 +145,7 @@ portfolios = Table(
     metadata,
     Column("name", Text, primary_key=True),
     Column("run_through", Date),  # The last valuation day that a daily run has covered.
+    Column("unsettled_from", Date),  # The first day whose actual P&L has changed since zones were counted.
 )
 
 model_versions = Table(
@@ -298,6 +299,16 @@ traffic_lights = Table(
     _required("zone", Text),
     _required("plus_factor", Double),
     _reference("run_id", "runs.id"),
+    # Null in rows from before schema version 0003.
+    Column("hypothetical_exceptions", Integer),
+    Column("actual_exceptions", Integer),
+    Column("missing_var", ARRAY(Date)),
+    Column("missing_actual", ARRAY(Date)),
+    Column("frtb_exceptions", Integer),
+    Column("frtb_exceptions_975", Integer),
+    Column("frtb_plus_factor", Double),
+    Column("next_leaves_in", Integer),
+    Column("next_leaves_on", Date),
     _one_of("zone", "green", "yellow", "red"),
     CheckConstraint("exceptions >= 0 AND exceptions <= days AND days <= 250", "counts"),
 )
@@ -312,15 +323,96 @@ capital_charges = Table(
     *_revisions("capital_charges", "portfolio", "model", "as_of", "regime"),
     _required("official", Boolean),
     _required("basis", Text),
-    _required("var", Double),
-    _required("mean_var", Double),
+    Column("var", Double),  # Null under frtb.
+    Column("mean_var", Double),
     _required("multiplier", Double),
     _required("charge", Double),
     _reference("run_id", "runs.id"),
+    Column("stressed", Double),  # Stressed VaR under basel25, and the IMCC under frtb.
+    Column("mean_stressed", Double),
+    Column("stress_from", Date),
+    Column("stress_to", Date),
     _one_of("regime", "basel96", "basel25", "frtb"),
-    _one_of("basis", "simulated", "sqrt"),
+    _one_of("basis", "simulated", "sqrt", "overlapping"),
     _finite("charge"),
 )
+
+stressed_figures = Table(
+    "stressed_figures",
+    metadata,
+    _reference("valuation_id", "valuations.id", primary_key=True),
+    Column("measure", Text, primary_key=True),
+    Column("risk_class", Text, primary_key=True),
+    Column("liquidity_horizon", SmallInteger, primary_key=True),
+    _required("amount", Double),
+    _required("stress_from", Date),
+    _required("stress_to", Date),
+    _required("searched_from", Date),
+    _reference("run_id", "runs.id"),
+    _one_of("measure", "var", "var_sqrt", "es"),
+    _finite("amount"),
+)
+
+actual_pnl = Table(
+    "actual_pnl",
+    metadata,
+    _reference("portfolio", "portfolios.name", primary_key=True),
+    Column("date", Date, primary_key=True),
+    *_revisions("actual_pnl", "portfolio", "date"),
+    _required("pnl", Double),
+    _reference("run_id", "runs.id"),
+    _finite("pnl"),
+)
+
+
+def _findings(name: str, key: dict[str, Any], *columns: SchemaItem) -> Table:
+    """What validation found about a portfolio as of a day."""
+    return Table(
+        name,
+        metadata,
+        _reference("portfolio", "portfolios.name", primary_key=True),
+        Column("as_of", Date, primary_key=True),
+        *(Column(column, kind, primary_key=True) for column, kind in key.items()),
+        *_revisions(name, "portfolio", "as_of", *key),
+        *columns,
+        _reference("run_id", "runs.id"),
+    )
+
+
+def _result() -> list[SchemaItem]:
+    """A test has a statistic or a reason, and never passes by default."""
+    return [
+        Column("statistic", Double),
+        Column("p_value", Double),
+        Column("method", Text),
+        Column("note", Text),
+        CheckConstraint("statistic IS NOT NULL OR (p_value IS NULL AND note IS NOT NULL)", "explained"),
+        CheckConstraint("abs(statistic) < 'Infinity' AND p_value BETWEEN 0 AND 1", "finite"),
+    ]
+
+
+test_results = _findings(
+    "test_results",
+    {"model": Text, "level": Double, "recent": Boolean, "test": Text},
+    _required("whole", Boolean),
+    _required("days", Integer),
+    _required("first_date", Date),
+    *_result(),
+)
+
+comparisons = _findings(
+    "comparisons",
+    {"level": Double, "loss": Text, "model": Text},
+    _required("official", Boolean),
+    _required("days", Integer),
+    _required("rank", Integer),
+    _required("mean_loss", Double),
+    _required("mcs_p_value", Double),
+    *(Column(name, Double) for name in ("dm_statistic", "dm_p_value", "reality_check_p_value", "spa_p_value")),
+    _required("better", Boolean),
+)
+
+diagnostics = _findings("diagnostics", {"subject": Text, "test": Text}, *_result())
 
 reports = Table(
     "reports",
