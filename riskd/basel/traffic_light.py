@@ -1,6 +1,5 @@
 """The traffic light for one-day 99% VaR over the last 250 scored days (CRR article 366)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -25,14 +24,8 @@ class TrafficLight:
         return self.days < DAYS
 
 
-def traffic_light(hits: Sequence[bool]) -> TrafficLight:
-    """The light after these days, oldest first.
-
-    A shorter history is placed by its binomial probability, and takes the plus factor of the 250-day count
-    that is as unlikely.
-    """
-    recent = hits[-DAYS:]
-    days, exceptions = len(recent), int(sum(recent))
+def light_for(days: int, exceptions: int) -> TrafficLight:
+    """Under 250 days are placed by binomial probability, with the plus factor of the 250-day count as unlikely."""
     probability = _at_most(exceptions, days) if exceptions else 0.0
     if probability < YELLOW_FROM:
         return TrafficLight(days, exceptions, "green", 0.0)

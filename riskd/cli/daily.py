@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 class Kind(StrEnum):
     DAILY = "daily"
+    VALIDATION = "validation"
 
 
 def run(
@@ -50,7 +51,7 @@ def backfill(
     models: Annotated[list[str] | None, typer.Option("--model", help="Only this model. May be repeated.")] = None,
     workers: Annotated[int, typer.Option(min=1, help="Processes that share a portfolio's models.")] = 1,
 ) -> None:
-    """Forecast and score past days from stored prices, with zones and capital. Sends no mail."""
+    """Forecast and score past days from stored prices, with tests, zones and capital. Sends no mail."""
     config = configuration(context)
     names = list(config.select(portfolios or ()))
 
@@ -87,7 +88,7 @@ def report(
     """Render reports from stored figures, and print where they are."""
     config = configuration(context)
     chosen = config.select(portfolios or ())
-    if send and not any(portfolio.recipients for portfolio in chosen.values()):
+    if send and not any(config.recipients(name, kind) for name in chosen):
         raise InputError(f"{config.path}: --send has nobody to mail. Set the portfolio's `recipients`.")
 
     from riskd.service.publishing import publish_again
@@ -97,7 +98,7 @@ def report(
     with start_run(config, "report") as work:
         for name in chosen:
             with work.isolated(name):
-                publications.append(publish_again(work, name, day, mail=send))
+                publications.append(publish_again(work, name, day, kind.value, mail=send))
     for publication in publications:
         print(publication.html, publication.pdf, sep="\n")
     raise typer.Exit(work.exit_status(len(chosen)))

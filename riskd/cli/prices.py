@@ -46,6 +46,9 @@ def ingest(
         paths = files or [path for source in config.sources for path in loading.files_of(config, source)]
         for path, options in loading.with_options(config, paths, given):
             print(f"{path}: {loading.preview(read_prices(path, options))}")
+        for name, portfolio in config.portfolios.items():
+            if portfolio.actual_pnl and not files:
+                print(loading.pnl_summary(name, loading.read_actual(config, name, portfolio.actual_pnl)))
         return
     with start_run(config, "ingest") as run:
         if files:

@@ -8,7 +8,18 @@ from pathlib import Path
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from riskd.config.settings import Config, DatabaseSettings, Mail, Portfolio, Schedule, Settings, Source
+from riskd.config.settings import (
+    Config,
+    DatabaseSettings,
+    Instrument,
+    Mail,
+    PnlFile,
+    Portfolio,
+    Schedule,
+    Settings,
+    Source,
+    Validation,
+)
 from riskd.errors import InputError, suggestion
 from riskd.models.spec import ModelSpec
 
@@ -17,12 +28,14 @@ KEYS = {
     "sources": list(Source.model_fields),
     "portfolios": list(Portfolio.model_fields),
     "models": [field.name for field in fields(ModelSpec)],
+    "instruments": list(Instrument.model_fields),
+    "validation": list(Validation.model_fields),
     "schedule": list(Schedule.model_fields),
     "mail": list(Mail.model_fields),
 }
 ADVICE = {
     ("mail", "password"): "Secrets stay out of this file: set RISKD_SMTP_PASSWORD.",
-    ("instruments", "instruments"): "Prices must already be in their portfolio's currency.",
+    ("instruments", "currency"): "Prices must already be in their portfolio's currency.",
     ("portfolios", "quantities"): "Give `value` and `weights`.",
     ("portfolios", "positions"): "Give `value` and `weights`.",
     ("sources", "url"): "Download the prices to files, and give their `path`.",
@@ -32,6 +45,7 @@ UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
 EXPECTED = {
     "list_type": "should be a list, [...]",
     "tuple_type": "should be a list, [...]",
+    "date_type": "should be a date without quotes, as in 2008-09-15",
     "dict_type": "should be a table",
     "model_type": "should be a table",
     "dataclass_type": "should be a table",
@@ -71,6 +85,7 @@ def _problem(detail: ErrorDetails) -> str:
         return str(detail["ctx"]["error"])
     if kind in UNKNOWN_KEY:
         known = KEYS[where[0]] if len(where) > 1 else KEYS
+        known = list(PnlFile.model_fields) if where[-2:-1] == ["actual_pnl"] else known
         return f"unknown key. {ADVICE.get((where[0], where[-1])) or suggestion(where[-1], known)}"
     if kind == "missing":
         return "this key is required. Add it."

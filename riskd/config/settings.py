@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
@@ -22,10 +22,12 @@ from pydantic import (
 from pydantic_core import InitErrorDetails
 
 from riskd.errors import InputError, suggestion
-from riskd.market.options import Name, ReadOptions
+from riskd.market.options import Name, ReadOptions, TextOptions
 from riskd.models.combinations import BLEND
-from riskd.models.spec import BUILT_IN_SETTINGS, DEFAULT_MEMBERS, ModelSpec, check_size, resolve_members
+from riskd.models.spec import BUILT_IN_SETTINGS, DEFAULT_MEMBERS, ModelSpec, check_size, one_of, resolve_members
 
+# The FRTB's liquidity horizon for the most liquid members of each risk class.
+USUAL_HORIZONS = {"equity": 10, "fx": 10, "rates": 10, "credit": 20, "commodity": 20}
 ADDRESS = re.compile(r"[\w.!#$%&'*+/=?^`{|}~-]+@[\w-]+(\.[\w-]+)*", re.ASCII)
 
 
@@ -54,6 +56,19 @@ class Source(ReadOptions):
     path: str = Field(min_length=1)
 
 
+class PnlFile(TextOptions):
+    path: str = Field(min_length=1)
+
+
+class Instrument(Section):
+    risk_class: Annotated[str, one_of(USUAL_HORIZONS)] = "equity"
+    liquidity_horizon: Literal[10, 20, 40, 60, 120] | None = None
+
+    @property
+    def horizon(self) -> int:
+        return self.liquidity_horizon or USUAL_HORIZONS[self.risk_class]
+
+
 class Portfolio(Section):
     currency: str = "USD"
     value: float = Field(gt=0, le=1e18)
@@ -65,7 +80,13 @@ class Portfolio(Section):
     missing: Literal["carry", "drop"] = "carry"
     warmup_days: int = Field(310, ge=0, le=100_000)
     capital_var: Literal["simulated", "sqrt"] = "simulated"
+    actual_pnl: PnlFile | None = None
     recipients: Annotated[list[Address], AfterValidator(_distinct)] = []
+
+    @field_validator("actual_pnl", mode="before")
+    @classmethod
+    def _path_alone(cls, given: Any) -> Any:
+        return {"path": given} if isinstance(given, str) else given
 
     @field_validator("currency")
     @classmethod
@@ -137,6 +158,23 @@ class Schedule(Section):
         return next(CronSim(self.cron, moment.astimezone(ZoneInfo(self.timezone))))
 
 
+class Validation(Section):
+    """Without the table, no validation report is scheduled."""
+
+    every: Annotated[str, one_of(["weekly", "monthly", "quarterly", "yearly", "never"])] = "monthly"
+    recipients: Annotated[list[Address], AfterValidator(_distinct)] | None = None  # Or else each portfolio's own.
+    break_date: date | None = None
+
+    def period_start(self, day: date) -> date | None:
+        """The first day of the period that is due one report."""
+        return {
+            "weekly": day - timedelta(days=day.weekday()),
+            "monthly": day.replace(day=1),
+            "quarterly": day.replace(month=day.month - (day.month - 1) % 3, day=1),
+            "yearly": day.replace(month=1, day=1),
+        }.get(self.every)
+
+
 class Mail(Section):
     host: str = Field(min_length=1)
     port: int | None = Field(None, ge=1, le=65535)
@@ -154,7 +192,9 @@ class Settings(Section):
     sources: list[Source] = []
     portfolios: dict[Name, Portfolio] = {}
     models: dict[Name, ModelSpec] = Field({}, validate_default=True)
+    instruments: dict[Name, Instrument] = {}
     schedule: Schedule = Schedule()
+    validation: Validation = Validation(every="never")
     mail: Mail | None = None
 
     @field_validator("models", mode="wrap")
@@ -196,7 +236,17 @@ class Settings(Section):
                     raise ValueError(f"{key}: in models.{model}, {error}") from None
             if portfolio.recipients and self.mail is None:
                 raise ValueError(f"portfolios.{name}.recipients: add a [mail] table, or remove the recipients.")
+        if self.validation.recipients and self.mail is None:
+            raise ValueError("validation.recipients: add a [mail] table, or remove the recipients.")
+        held = {symbol for portfolio in self.portfolios.values() for symbol in portfolio.weights}
+        for symbol in self.instruments.keys() - held:
+            raise ValueError(f"instruments.{symbol}: no portfolio holds it. {suggestion(symbol, sorted(held))}")
         return self
+
+    def recipients(self, portfolio: str, kind: str) -> list[str]:
+        """Of that portfolio's daily or validation report."""
+        own = self.validation.recipients if kind == "validation" else None
+        return self.portfolios[portfolio].recipients if own is None else own
 
 
 class Config(Settings):

@@ -1,4 +1,4 @@
-"""The column names that a price file may use. Case, accents, spaces and punctuation do not count."""
+"""The column names that a file may use. Case, accents, spaces and punctuation do not count."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -10,6 +10,8 @@ PRICE = (
     "adjclose adjustedclose closeadj adjustedprice close closeprice closingprice closelast pxlast price last "
     "lastprice settle schlusskurs schluss kurs cloture dernier cierre ultimo chiusura zamkniecie value"
 )
+PNL = "actualpnl actualpl actual pnl pl pandl dailypnl dailypl profitloss profitandloss guv profit amount"
+PORTFOLIO = "portfolio book desk"
 OTHER_FIELDS = (
     "open high low volume vol change currency dividends stocksplits capitalgains openinterest bid ask "
     "eroffnung erster hoch tief volumen ouverture plushaut plusbas apertura maximo minimo massimo var "

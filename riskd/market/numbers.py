@@ -34,7 +34,7 @@ def read_numbers(texts: Sequence[str], decimal: str | None, delimiter: str, wher
         bad = nearest.index(None)
         raise InputError(
             f"{where(bad)}: {texts[bad][:40]!r} is not a number like 1234{mark}56. "
-            "Correct it, or leave the cell empty if there is no price."
+            "Correct it, or leave the cell empty if there is none."
         )
     if whole[0] != whole[-1]:
         at = next(i for i, (one, other) in enumerate(zip(*whole, strict=True)) if one != other)

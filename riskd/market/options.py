@@ -29,10 +29,13 @@ def _check_encoding(name: str) -> str:
 Name = Annotated[str, AfterValidator(check_name)]
 
 
-class ReadOptions(BaseModel):
+class TextOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
 
-    symbol: Name | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
+
+
+class ReadOptions(TextOptions):
+    symbol: Name | None = None

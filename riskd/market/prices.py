@@ -137,11 +137,7 @@ def _parse(sheet: Sheet, cells: list[Cell], options: ReadOptions) -> dict[tuple[
     def where(position: int) -> str:
         return f"row {cells[position].row}, {cells[position].symbol}"
 
-    first_rows: dict[str, int] = {}
-    for line in sheet.rows:
-        if line.cells[sheet.date_column]:
-            first_rows.setdefault(line.cells[sheet.date_column], line.number)
-    days = read_dates(first_rows, options.date_order)
+    days = read_dates(sheet.first_rows(), options.date_order)
     values = read_numbers([cell.price for cell in cells], options.decimal, sheet.delimiter, where)
 
     prices: dict[tuple[str, date], float] = {}

@@ -42,6 +42,11 @@ class Sheet:
     guessed_encoding: bool
     notes: tuple[str, ...]
 
+    def first_rows(self) -> dict[str, int]:
+        """Each date as it is written, and the row on which it first appears."""
+        rows = (row for row in reversed(self.rows) if row.cells[self.date_column])
+        return dict(sorted({row.cells[self.date_column]: row.number for row in rows}.items(), key=lambda item: item[1]))
+
 
 def read_sheet(path: Path, encoding: str | None) -> Sheet:
     """Errors name the row; the caller adds the file."""

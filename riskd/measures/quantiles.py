@@ -6,7 +6,7 @@ The grid is part of the stored format: never change it without a migration.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from riskd.arrays import Array
 
@@ -17,6 +17,12 @@ def summarise(sorted_pnl: Array) -> tuple[float, ...]:
     """The quantiles of P&L at the probabilities Phi(-4.5), Phi(-4.4375), ..., Phi(4.5)."""
     ranks = np.ceil(ndtr(NORMAL_SCORES) * sorted_pnl.size).astype(np.intp)
     return tuple(sorted_pnl[ranks - 1].tolist())
+
+
+def neighbours(probability: float) -> tuple[int, float]:
+    """The grid's last quantile below this probability, and how far towards the next one it lies."""
+    place = float(np.interp(ndtri(probability), NORMAL_SCORES, np.arange(NORMAL_SCORES.size)))
+    return int(place), place % 1.0
 
 
 def probability(quantiles: Sequence[float], pnl: float) -> float:

@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from riskd.arrays import Array
 
 
@@ -21,12 +23,18 @@ class Figure:
 
 def figures(sorted_pnl: Array, horizon: int, levels: Iterable[float]) -> list[Figure]:
     """VaR and ES at each level, from P&L in rising order."""
-    result = []
-    for level in levels:
-        # Rounded, because 1000 x (1 - 0.99) is just over 10 in floating point.
-        count = round(sorted_pnl.size * (1.0 - level), 6)
-        rank = max(math.ceil(count), 1)
-        var = 0.0 - float(sorted_pnl[rank - 1])
-        beyond = float((sorted_pnl[rank - 1] - sorted_pnl[: rank - 1]).sum())
-        result.append(Figure(horizon, level, var, var + beyond / max(count, 1.0)))
-    return result
+    return [Figure(horizon, level, *map(float, _of_sorted(sorted_pnl, level))) for level in levels]
+
+
+def rolling(pnl: Array, days: int, level: float) -> tuple[Array, Array]:
+    """VaR and ES of each run of so many days."""
+    return _of_sorted(np.sort(np.lib.stride_tricks.sliding_window_view(pnl, days)), level)
+
+
+def _of_sorted(pnl: Array, level: float) -> tuple[Array, Array]:
+    """Along the last axis."""
+    count = round(pnl.shape[-1] * (1.0 - level), 6)  # Rounded, because 1000 x (1 - 0.99) is just over 10.
+    rank = max(math.ceil(count), 1)
+    var = 0.0 - pnl[..., rank - 1]
+    beyond = (pnl[..., rank - 1 : rank] - pnl[..., : rank - 1]).sum(axis=-1)
+    return var, var + beyond / max(count, 1.0)

@@ -30,6 +30,10 @@ def _backtest(snapshot: Snapshot) -> Iterator[str]:
         yield f"New exception on {long_date(day.date)}: the loss of {loss} exceeded the 99% VaR of {var}."
     if len(new) > MOST_OF_A_KIND:
         yield f"There are {len(new)} new exceptions in all."
+    seen = snapshot.last_seen.valuation.as_of if snapshot.last_seen else snapshot.day
+    booked = (day for day in snapshot.backtest if day.actual_pnl is not None and day.actual_pnl < -day.var)
+    if days := listing(long_date(day.date) for day in booked if day.date > seen):
+        yield f"Actual P&L exceeded the 99% VaR on {days}."
     light, before = snapshot.official.light, snapshot.last_seen.light if snapshot.last_seen else None
     if light is None:
         return
@@ -38,6 +42,9 @@ def _backtest(snapshot: Snapshot) -> Iterator[str]:
         yield f"The zone changed from {before.zone} to {light.zone}, with {tally}."
     elif light.zone != "green":
         yield f"The model is in the {light.zone} zone, with {tally}."
+    if (counts := snapshot.official.counts) and not counts.desk_passes:
+        strict = f"{counts.frtb_exceptions} at 99% and {counts.frtb_exceptions_975} at 97.5%"
+        yield f"The FRTB's desk limits are exceeded: with missing days, it counts {strict}."
 
 
 def _model(snapshot: Snapshot) -> Iterator[str]:

@@ -41,3 +41,10 @@ def long_date(day: date) -> str:
 
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def p_value(p: float | None, verb: str = "") -> str:
+    """Bare for a table, or after a verb for a sentence."""
+    if p is not None and p < 0.001:
+        return f"{verb} below 0.001" if verb else "<0.001"
+    return f"{verb} {number(p, '.3f')}".strip()

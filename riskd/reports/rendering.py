@@ -1,21 +1,22 @@
 """One report in each of its forms."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoescape
 
+from riskd.errors import listing
 from riskd.files import shipped
-from riskd.reports import descriptions, formats, health
+from riskd.reports import descriptions, formats, health, verdict
 from riskd.reports.charts import backtest_chart
 from riskd.reports.daily import DailyReport
 from riskd.reports.paths import file_name
 from riskd.reports.pdf import to_pdf
+from riskd.reports.validation import ValidationReport
+from riskd.reports.validation_charts import validation_charts
 from riskd.version import __version__
-
-CHART_ID = "backtest@riskd"
 
 
 @dataclass(frozen=True)
@@ -31,28 +32,44 @@ class Rendered:
 
 def render(report: DailyReport) -> Rendered:
     snapshot = report.snapshot
-    chart = backtest_chart(snapshot.backtest, report.currency) if snapshot.backtest else b""
-    inline = f"data:image/png;base64,{base64.b64encode(chart).decode()}"
-    context = {
-        "report": report,
-        "snapshot": snapshot,
-        "official": report.official,
-        "money": report.money,
-        "positions": health.positions(report.official),
-        "notes": health.notes(snapshot),
-    }
+    charts = {"backtest": backtest_chart(snapshot.backtest, report.currency)} if snapshot.backtest else {}
+    context = {"positions": health.positions(report.official), "notes": health.notes(snapshot)}
+    return _render("daily", report, report.subject, charts, list(charts), context)
 
-    def fill(template: str, **more: object) -> str:
-        return _templates().get_template(template).render(**context, **more)
+
+def render_validation(report: ValidationReport) -> Rendered:
+    """The mail has the verdict and the first charts. The rest would be clipped, and is in its PDF."""
+    found = verdict.verdict(report)
+    charts, subject = validation_charts(report), verdict.subject(report, found)
+    return _render("validation", report, subject, charts, ["backtest", "zones"], {"verdict": found})
+
+
+def _render(
+    kind: str,
+    report: DailyReport | ValidationReport,
+    subject: str,
+    charts: Mapping[str, bytes],
+    mailed: Sequence[str],
+    more: Mapping[str, object],
+) -> Rendered:
+    snapshot = report.snapshot
+    context = {"report": report, "snapshot": snapshot, "official": report.official, "money": report.money, **more}
+    inline = {name: f"data:image/png;base64,{base64.b64encode(chart).decode()}" for name, chart in charts.items()}
+    attached = {name: f"{name}@riskd" for name in mailed if name in charts}
+
+    def fill(template: str, form: str = "", images: Mapping[str, str] = inline) -> str:
+        return (
+            _templates().get_template(template).render(**context, kind=kind, subject=subject, form=form, charts=images)
+        )
 
     return Rendered(
-        subject=report.subject,
-        page=fill("daily.html", chart=inline, paper=False),
-        pdf=to_pdf(fill("daily.html", chart=inline, paper=True), fill("paper.css"), report.subject),
-        pdf_name=f"{file_name(snapshot.portfolio)}-{snapshot.day}-daily.pdf",
-        mail_html=fill("daily.html", chart=f"cid:{CHART_ID}", paper=False),
-        mail_text=fill("daily.txt"),
-        images={CHART_ID: chart} if chart else {},
+        subject=subject,
+        page=fill(f"{kind}.html", "page"),
+        pdf=to_pdf(fill(f"{kind}.html", "paper"), fill("paper.css"), subject),
+        pdf_name=f"{file_name(snapshot.portfolio)}-{snapshot.day}-{kind}.pdf",
+        mail_html=fill(f"{kind}.html", "mail", {name: f"cid:{address}" for name, address in attached.items()}),
+        mail_text=fill(f"{kind}.txt"),
+        images={address: charts[name] for name, address in attached.items()},
     )
 
 
@@ -65,8 +82,10 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters: tuple[Callable[..., object], ...] = (formats.number, formats.level, formats.long_date)
+    filters: tuple[Callable[..., object], ...] = (formats.number, formats.level, formats.long_date, formats.p_value)
     filters += (descriptions.describe, descriptions.fit_sentences, descriptions.tails, descriptions.skew)
-    environment.filters.update({function.__name__: function for function in filters}, counted=formats.count)
+    environment.filters.update(
+        {function.__name__: function for function in filters}, counted=formats.count, listing=listing
+    )
     environment.globals["version"] = __version__
     return environment

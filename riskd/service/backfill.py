@@ -11,6 +11,7 @@ from riskd.service.executors import executor
 from riskd.service.forecasting import forecast_days
 from riskd.service.run import Run
 from riskd.service.settling import settle
+from riskd.service.validating import run_backtests
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,7 @@ def backfill(
                 chosen = list(dict.fromkeys(models)) or desk.portfolio.models
                 made = forecast_days(desk, rows, chosen, lambda _: "backfill", pool)
                 settle(desk, rows)
+                run_backtests(run, name, desk.history.day(rows[-1]))
                 span = f"{desk.history.day(rows[0])} to {desk.history.day(rows[-1])}"
                 yield f"{name}: {made:,} new forecasts over {len(rows):,} valuation days, {span}"
 

@@ -9,9 +9,10 @@ from riskd.service.desk import Desk, open_desk
 from riskd.service.executors import InProcess
 from riskd.service.forecasting import forecast_days
 from riskd.service.ingest import ingest_sources
-from riskd.service.publishing import Publication, publish_once
+from riskd.service.publishing import Publication, publish_once, publish_scheduled
 from riskd.service.run import Run
 from riskd.service.settling import settle
+from riskd.service.validating import run_backtests
 from riskd.store import valuations
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,11 @@ def run_cycle(run: Run, through: date) -> Iterator[Publication]:
             forecast_days(desk, rows, portfolio.models, partial(_origin, desk), InProcess())
             settle(desk, rows)
             _mark_done(desk)
+            with run.isolated(name):
+                run_backtests(run, name, desk.last_day)
             yield publish_once(run, name, desk.last_day, mail=_is_current(desk))
+            if _is_current(desk):
+                yield from publish_scheduled(run, name, desk.last_day)
 
 
 def _due(desk: Desk) -> range:

@@ -1,18 +1,20 @@
-"""Loading price files, each in a transaction of its own."""
+"""Loading files of prices and of actual P&L, each in a transaction of its own."""
 
 import glob
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 
-from riskd.config.settings import Config, Source
+from riskd.config.settings import Config, PnlFile, Source
 from riskd.errors import InputError, listing
 from riskd.market.options import ReadOptions
+from riskd.market.pnl import read_pnl
 from riskd.market.prices import PriceFile, read_prices
 from riskd.reports.formats import count
 from riskd.service.run import Run
-from riskd.store import prices
+from riskd.store import actuals, locks, prices, valuations
 
 
 def ingest_sources(run: Run) -> Iterator[str]:
@@ -26,6 +28,31 @@ def ingest_sources(run: Run) -> Iterator[str]:
             seen.add(path)
             if line := ingest_file(run, path, source):
                 yield line
+    for name, portfolio in run.config.portfolios.items():
+        if portfolio.actual_pnl and (line := _ingest_pnl(run, name, portfolio.actual_pnl)):
+            yield line
+
+
+def read_actual(config: Config, portfolio: str, source: PnlFile) -> dict[date, float]:
+    """From every file that the path matches. A later file has the last word."""
+    files = files_of(config, source)
+    return {day: amount for path in files for day, amount in read_pnl(path, portfolio, source).items()}
+
+
+def pnl_summary(portfolio: str, amounts: Mapping[date, float]) -> str:
+    ends = [f"{amounts[day]!r} on {day}" for day in sorted(amounts)]
+    span = f", from {ends[0]} to {ends[-1]}" if ends else ""
+    return f"{portfolio}: actual P&L for {count(len(amounts), 'day')}{span}"
+
+
+def _ingest_pnl(run: Run, portfolio: str, source: PnlFile) -> str | None:
+    with run.isolated():
+        amounts = read_actual(run.config, portfolio, source)
+        with locks.held(run.engine, f"portfolio {portfolio}"), run.engine.begin() as connection:
+            valuations.register(connection, portfolio)
+            changed = actuals.store(connection, portfolio, amounts, run.id)
+        return f"{pnl_summary(portfolio, amounts)}; {len(changed):,} new or corrected" if changed else None
+    return None
 
 
 def ingest_file(run: Run, path: Path, options: ReadOptions) -> str | None:
@@ -46,7 +73,7 @@ def ingest_file(run: Run, path: Path, options: ReadOptions) -> str | None:
     return None
 
 
-def files_of(config: Config, source: Source) -> list[Path]:
+def files_of(config: Config, source: Source | PnlFile) -> list[Path]:
     """In order of name, so that of two dated files the later one has the last word."""
     pattern = Path(source.path).expanduser()
     if (config.folder / pattern).is_file():
@@ -55,6 +82,8 @@ def files_of(config: Config, source: Source) -> list[Path]:
     names = glob.glob(str(pattern), root_dir=config.folder, recursive=True)  # noqa: PTH207
     if found := sorted(path for name in names if (path := config.folder / name).is_file()):
         return found
+    if isinstance(source, PnlFile):
+        raise InputError(f"{config.path}: actual_pnl = {source.path!r} matches no file. Put it there, or correct that.")
     raise InputError(
         f"{config.path}: the source {source.path!r} matches no file. "
         'Put prices there, or correct its `path`, as in "prices/*.csv".'

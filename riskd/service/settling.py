@@ -1,27 +1,43 @@
 """Scoring forecasts, and bringing zones and capital up to date, all in one transaction."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from riskd.basel import capital
-from riskd.basel.traffic_light import LONGEST_BREAK, TrafficLight, traffic_light
+from riskd.arrays import Array
+from riskd.basel import stress
+from riskd.basel.traffic_light import LONGEST_BREAK
+from riskd.config.settings import Instrument
+from riskd.market.history import History
 from riskd.service import calendar
 from riskd.service.desk import Desk
-from riskd.store import forecasts, prices, standings
+from riskd.service.standings import update_standings
+from riskd.store import actuals, forecasts, prices, schema, standings, stressed
 from riskd.store.handles import Connection
-from riskd.store.standings import Published, Score, Unscored
+from riskd.store.standings import Score, Unscored
+from riskd.store.valuations import Valuation
 from riskd.validation import scoring
 
+MANY_FORECASTS = 200
 
-@dataclass(frozen=True)
-class Standings:
-    lights: list[tuple[Published, TrafficLight]] = field(default_factory=list)
-    charges: list[tuple[Published, capital.Charge]] = field(default_factory=list)
+
+class Quotes:
+    """Prices at their latest revision, for following a published book into a later day."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._symbols, self._known = frame.columns, frame.ffill().to_numpy()
+        self._days = frame.index.to_numpy().astype("datetime64[D]")
+
+    def move(self, book: Valuation, day: date) -> tuple[Array, Array]:
+        """Each holding's price on the day that the book's was quoted, and on this day.
+
+        So a move that arrived too late for its own day is still counted, and a re-based history is no loss.
+        """
+        columns = self._symbols.get_indexer(pd.Index(book.symbols))
+        before = self._known[np.searchsorted(self._days, np.array(book.priced_on, dtype="datetime64[D]")), columns]
+        return before, self._known[np.searchsorted(self._days, np.datetime64(day), "right") - 1, columns]
 
 
 def settle(desk: Desk, rows: range) -> None:
@@ -32,71 +48,46 @@ def settle(desk: Desk, rows: range) -> None:
         waiting = standings.unscored(connection, desk.name, last)
         standings.store_scores(connection, list(_scores(connection, desk, waiting)), desk.run.id)
         # A new forecast is always among those waiting, so this finds the work of a run that died before now.
-        if changed := [*promoted, *(forecast.valuation.as_of for forecast in waiting)]:
-            _update_standings(connection, desk, min(changed))
+        changed = [*promoted, *(forecast.valuation.as_of for forecast in waiting), *_stress(connection, desk, last)]
+        if booked := actuals.take_unsettled(connection, desk.name):
+            changed.append(booked - LONGEST_BREAK)  # Far enough back to take in the forecast for that day.
+        if changed:
+            update_standings(connection, desk, min(changed))
+    if len(waiting) >= MANY_FORECASTS:
+        schema.refresh_statistics(desk.run.engine)
 
 
 def _scores(connection: Connection, desk: Desk, waiting: list[Unscored]) -> Iterator[Score]:
-    """P&L runs from the day on which each published price was quoted, at that day's latest revision.
-
-    So a move that arrived too late for its own day is still counted, and a re-based history is no loss.
-    """
     due = [forecast for forecast in waiting if forecast.valuation.as_of < desk.last_day]
     if not due:
         return
-    frame = desk.quotes
-    if sold := sorted({symbol for forecast in due for symbol in forecast.valuation.symbols} - set(frame.columns)):
-        frame = frame.join(prices.load(connection, sold, desk.last_day, desk.ingest_id), how="outer")
-    days, known = frame.index.to_numpy().astype("datetime64[D]"), frame.ffill().to_numpy()
+    quotes = Quotes(_frame(connection, desk, [forecast.valuation for forecast in due]))
     scored_on = calendar.next_days(connection, desk, {forecast.valuation.as_of for forecast in due})
     for forecast in due:
         book = forecast.valuation
-        if (next_day := scored_on[book.as_of]) > desk.last_day:
-            continue
-        columns = frame.columns.get_indexer(pd.Index(book.symbols))
-        before = known[np.searchsorted(days, np.array(book.priced_on, dtype="datetime64[D]")), columns]
-        after = known[np.searchsorted(days, np.datetime64(next_day), "right") - 1, columns]
-        pnl = scoring.hypothetical_pnl(np.array(book.exposures), before, after)
-        yield Score(forecast.forecast_id, next_day, pnl, scoring.pit(forecast.quantiles, forecast.one_day, pnl))
+        if (next_day := scored_on[book.as_of]) <= desk.last_day:
+            pnl = scoring.hypothetical_pnl(np.array(book.exposures), *quotes.move(book, next_day))
+            yield Score(forecast.forecast_id, next_day, pnl, scoring.pit(forecast.quantiles, forecast.one_day, pnl))
 
 
-def _update_standings(connection: Connection, desk: Desk, since: date) -> None:
-    """Official days are counted along the official series, whichever model made it; others along their own."""
-    found, basis = Standings(), desk.portfolio.capital_var
-    for model in (None, *standings.models_since(connection, desk.name, since)):
-        _walk(standings.series(connection, desk.name, model, since), since, model is None, basis, found)
-    standings.store_lights(connection, desk.name, since, found.lights, desk.run.id)
-    standings.store_charges(connection, desk.name, since, found.charges, desk.run.id)
+def _stress(connection: Connection, desk: Desk, through: date) -> list[date]:
+    """Store the stressed figures that are missing and have enough history, and return their days."""
+    books, found = stressed.lacking(connection, desk.name, through), {}
+    frame, search, searched = _frame(connection, desk, list(books.values())), None, None
+    for key, book in sorted(books.items(), key=lambda item: item[1].as_of):
+        if search is None or book.positions != searched:
+            history, searched = History.of(frame[book.symbols], desk.portfolio.missing), book.positions
+            settings = {symbol: desk.run.config.instruments.get(symbol, Instrument()) for symbol in book.symbols}
+            holdings = [stress.Holding(searched[symbol], s.risk_class, s.horizon) for symbol, s in settings.items()]
+            search = stress.Search(history.days, history.prices, holdings)
+        if parts := search.parts(book.as_of):
+            found[key] = parts
+    stressed.store(connection, found, desk.run.id)
+    return [books[key].as_of for key in found]
 
 
-def _walk(series: list[Published], since: date, official: bool, basis: str, found: Standings) -> None:
-    """`basis` is for new charges. One that is already stored keeps its own."""
-    for stretch in _unbroken(series):
-        hits: list[bool] = []
-        ten_day_vars: dict[str, list[float]] = {"simulated": [], "sqrt": []}
-        plus_factor = 0.0  # From the exceptions known at the close of the forecast in hand.
-        for forecast in stretch:
-            wanted = forecast.as_of >= since and forecast.official == official
-            today = {"simulated": forecast.ten_day_var, "sqrt": forecast.var * math.sqrt(capital.HORIZON)}
-            for name, var in today.items():
-                ten_day_vars[name] += [] if var is None else [var]
-            own = forecast.basis or basis
-            if wanted and today[own] is not None and (charge := capital.basel96(ten_day_vars[own], plus_factor)):
-                found.charges.append((replace(forecast, basis=own), charge))
-            if forecast.pnl is not None:
-                hits.append(scoring.is_exception(forecast.pnl, forecast.var))
-                light = traffic_light(hits)
-                plus_factor = light.plus_factor
-                if wanted:
-                    found.lights.append((forecast, light))
-
-
-def _unbroken(series: list[Published]) -> list[list[Published]]:
-    stretches: list[list[Published]] = []
-    ended = date.min
-    for forecast in series:
-        if forecast.as_of - ended > LONGEST_BREAK:
-            stretches.append([])
-        stretches[-1].append(forecast)
-        ended = forecast.scored_on or forecast.as_of
-    return stretches
+def _frame(connection: Connection, desk: Desk, books: list[Valuation]) -> pd.DataFrame:
+    """The desk's prices, with those of anything in these books that has since been sold."""
+    if sold := sorted({symbol for book in books for symbol in book.symbols} - set(desk.quotes.columns)):
+        return desk.quotes.join(prices.load(connection, sold, desk.last_day, desk.ingest_id), how="outer")
+    return desk.quotes

@@ -39,8 +39,8 @@ def reserve_ids(connection: Connection, table: Table, count: int) -> list[int]:
 
 def revise(
     connection: Connection, table: Table, scope: ColumnElement[bool], rows: Iterable[Mapping[str, Any]], run_id: int
-) -> None:
-    """Store each row as its key's next revision, unless the latest already says the same.
+) -> list[dict[str, Any]]:
+    """Store each row as its key's next revision, unless the latest already says the same. Returns those stored.
 
     `scope` must select every stored revision of these keys.
     """
@@ -53,6 +53,7 @@ def revise(
         if old is None or any(old[name] != value for name, value in row.items()):
             changed.append({**row, "revision": old["revision"] + 1 if old else 1, "run_id": run_id})
     insert(connection, table, changed)
+    return changed
 
 
 def _field(value: object) -> str:

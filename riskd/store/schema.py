@@ -7,7 +7,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, Engine, text
 
 from riskd.errors import InputError
 from riskd.files import shipped
@@ -71,3 +71,9 @@ def _version(connection: Connection) -> str | None:
     if found is not None and found not in _known():
         raise InputError(f"The database has schema version {found}, from a newer riskd. Upgrade riskd.")
     return found
+
+
+def refresh_statistics(engine: Engine) -> None:
+    """After many new rows. Until autovacuum notices them, if it runs at all, the views' joins are planned blind."""
+    with engine.begin() as connection:
+        connection.execute(text(f"ANALYZE (SKIP_LOCKED) {', '.join(metadata.tables)}"))

@@ -1,31 +1,27 @@
 """A portfolio's stored figures on one day, for reports and status. Nothing in them is dated later."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Row, func, select, text
 from sqlalchemy.dialects.postgresql import distinct_on
 
 from riskd.basel.capital import Charge
+from riskd.basel.counts import Counts
+from riskd.basel.stress import Part
 from riskd.basel.traffic_light import LEVEL, LONGEST_BREAK, TrafficLight
 from riskd.measures.tail import Figure
 from riskd.models.base import Fit
 from riskd.models.spec import ModelSpec
-from riskd.store import fits, prices, reports, valuations
+from riskd.store import fits, prices, reports, standings, stressed, valuations
 from riskd.store import tables as t
 from riskd.store.valuations import Valuation
 
-LIGHT = """
-    SELECT days, exceptions, zone, plus_factor FROM risk.traffic_light
-    WHERE portfolio = :portfolio AND date BETWEEN :oldest AND :day AND {} ORDER BY date DESC LIMIT 1
-"""
-CAPITAL = text("""
-    SELECT var, mean_var, multiplier, basis FROM risk.capital
-    WHERE portfolio = :portfolio AND model = :model AND as_of = :day AND regime = 'basel96'
-""")
+Standing = TypeVar("Standing", TrafficLight, Counts)
+
 BACKTEST = text("""
-    SELECT date, var, pnl, exception FROM risk.backtest
+    SELECT date, var, pnl, exception, actual_pnl FROM risk.backtest
     WHERE portfolio = :portfolio AND official AND level = :level AND as_of < :day AND date <= :day
     ORDER BY as_of DESC LIMIT :days
 """)
@@ -37,6 +33,7 @@ class ScoredDay:
     var: float
     pnl: float
     exception: bool
+    actual_pnl: float | None
 
 
 @dataclass(frozen=True)
@@ -56,8 +53,13 @@ class ModelDay:
     run_id: int
     ingest_id: int
     light: TrafficLight | None
-    capital: Charge | None
-    capital_basis: str | None
+    counts: Counts | None
+    charges: dict[str, Charge]  # By regime.
+    stressed: list[Part]
+
+    @property
+    def capital(self) -> Charge | None:
+        return self.charges.get("basel96")
 
     def figure(self, horizon: int, level: float = LEVEL) -> Figure | None:
         return next((f for f in self.figures if (f.horizon, f.level) == (horizon, level)), None)
@@ -112,7 +114,19 @@ def load(connection: Connection, portfolio: str, day: date) -> Snapshot:
 def _model_days(connection: Connection, portfolio: str, day: date, limit: int | None = None) -> list[ModelDay]:
     """The official model first."""
     official = connection.scalar(select(t.official_models.c.model).filter_by(portfolio=portfolio, as_of=day))
-    kept = ("id", "model", "fit_id", "origin", "fallback", "notes", "cautions", "volatilities", "run_id", "ingest_id")
+    kept: tuple[str, ...] = (
+        "id",
+        "model",
+        "fit_id",
+        "origin",
+        "fallback",
+        "notes",
+        "cautions",
+        "volatilities",
+        "run_id",
+        "ingest_id",
+    )
+    kept += ("valuation_id",)
     query = (
         select(*(t.forecasts.c[name] for name in kept), t.model_versions.c.spec, *valuations.COLUMNS)
         .select_from(t.forecasts.join(t.valuations).join(t.fits, t.fits.c.id == t.forecasts.c.fit_id))
@@ -126,10 +140,12 @@ def _model_days(connection: Connection, portfolio: str, day: date, limit: int | 
 
 
 def _model_day(connection: Connection, portfolio: str, row: Row[*tuple[Any, ...]], official: bool) -> ModelDay:
-    key = {"portfolio": portfolio, "model": row.model, "day": row.as_of, "oldest": row.as_of - LONGEST_BREAK}
-    whose = "official" if official else "model = :model"
-    light = connection.execute(text(LIGHT.format(whose)), key).first()
-    capital = connection.execute(CAPITAL, key).first()
+    lights = t.traffic_lights
+    recent = (
+        select(lights).filter_by(portfolio=portfolio).where(lights.c.date.between(row.as_of - LONGEST_BREAK, row.as_of))
+    )
+    recent = recent.filter_by(official=True) if official else recent.filter_by(model=row.model)
+    light = connection.execute(recent.order_by(lights.c.date.desc(), lights.c.revision.desc()).limit(1)).first()
     columns = [t.figures.c[name] for name in ("horizon", "level", "var", "es")]
     figures = connection.execute(select(*columns).filter_by(forecast_id=row.id).order_by(*columns[:2]))
     return ModelDay(
@@ -145,10 +161,15 @@ def _model_day(connection: Connection, portfolio: str, row: Row[*tuple[Any, ...]
         cautions=row.cautions,
         run_id=row.run_id,
         ingest_id=row.ingest_id,
-        light=TrafficLight(*light) if light else None,
-        capital=Charge(capital.var, capital.mean_var, capital.multiplier) if capital else None,
-        capital_basis=capital.basis if capital else None,
+        light=_fields_of(light, TrafficLight) if light else None,
+        counts=_fields_of(light, Counts) if light and light.frtb_exceptions is not None else None,
+        charges=standings.charges_on(connection, portfolio, row.model, row.as_of),
+        stressed=stressed.load(connection, [row.valuation_id]).get(row.valuation_id, []),
     )
+
+
+def _fields_of(row: Row[*tuple[Any, ...]], kind: type[Standing]) -> Standing:
+    return kind(**{field.name: getattr(row, field.name) for field in fields(kind)})
 
 
 def _caught_up(connection: Connection, portfolio: str, day: date) -> list[date]:

@@ -5,10 +5,12 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Select, exists, func, select
+from sqlalchemy import Connection, Select, column, exists, func, select, table
 
-from riskd.basel.capital import Charge
+from riskd.basel.capital import Charge, Term
+from riskd.basel.counts import DESK_LEVEL, Counts
 from riskd.basel.traffic_light import DAYS, LEVEL, TrafficLight
+from riskd.measures.quantiles import neighbours
 from riskd.measures.tail import Figure
 from riskd.store import bulk, valuations
 from riskd.store import tables as t
@@ -38,11 +40,23 @@ class Published:
     model: str
     official: bool
     as_of: date
+    valuation_id: int
     var: float
+    desk_var: float  # At 97.5%.
     ten_day_var: float | None
     scored_on: date | None
     pnl: float | None
+    actual_pnl: float | None
     basis: str | None  # Of its capital charge, if it has one.
+
+
+@dataclass(frozen=True)
+class Counted:
+    """The standing once a forecast has been scored."""
+
+    forecast: Published
+    light: TrafficLight
+    counts: Counts
 
 
 def unscored(connection: Connection, portfolio: str, through: date) -> list[Unscored]:
@@ -79,36 +93,61 @@ def series(connection: Connection, portfolio: str, model: str | None, since: dat
     return [Published(*row) for row in (*reversed(lead_in), *rest)]
 
 
-def store_lights(
-    connection: Connection, portfolio: str, since: date, lights: Iterable[tuple[Published, TrafficLight]], run_id: int
-) -> None:
-    table = t.traffic_lights
+def store_lights(connection: Connection, portfolio: str, since: date, days: Iterable[Counted], run_id: int) -> None:
+    lights = t.traffic_lights
     rows = (
-        {"portfolio": portfolio, "model": p.model, "date": p.scored_on, "official": p.official, **asdict(light)}
-        for p, light in lights
+        {"portfolio": portfolio, "model": day.forecast.model, "date": day.forecast.scored_on}
+        | {"official": day.forecast.official, **vars(day.light), **vars(day.counts)}
+        for day in days
     )
-    bulk.revise(connection, table, (table.c.portfolio == portfolio) & (table.c.date >= since), rows, run_id)
+    bulk.revise(connection, lights, (lights.c.portfolio == portfolio) & (lights.c.date >= since), rows, run_id)
 
 
 def store_charges(
     connection: Connection, portfolio: str, since: date, charges: Iterable[tuple[Published, Charge]], run_id: int
 ) -> None:
-    table, shared = t.capital_charges, {"portfolio": portfolio, "regime": "basel96"}
-    kept = ("model", "as_of", "official", "basis")
-    rows = ({**shared, **{k: getattr(p, k) for k in kept}, "charge": c.charge, **asdict(c)} for p, c in charges)
-    bulk.revise(connection, table, (table.c.portfolio == portfolio) & (table.c.as_of >= since), rows, run_id)
+    def row(forecast: Published, charge: Charge) -> dict[str, object]:
+        found: dict[str, object] = {name: getattr(forecast, name) for name in ("model", "as_of", "official")}
+        found |= {name: getattr(charge, name) for name in ("regime", "basis", "charge")}
+        for name, term in (("var", charge.var), ("stressed", charge.stressed)):
+            found |= {name: term and term.latest, f"mean_{name}": term and term.mean}
+        found["stress_from"], found["stress_to"] = charge.stress_window or (None, None)
+        return {"portfolio": portfolio, "multiplier": charge.terms[0].multiplier, **found}
+
+    scope = (t.capital_charges.c.portfolio == portfolio) & (t.capital_charges.c.as_of >= since)
+    bulk.revise(connection, t.capital_charges, scope, (row(*pair) for pair in charges), run_id)
+
+
+def charges_on(connection: Connection, portfolio: str, model: str, day: date) -> dict[str, Charge]:
+    """By regime, in their latest revision."""
+    stored = select(t.capital_charges).filter_by(portfolio=portfolio, model=model, as_of=day)
+    found = {}
+    for row in connection.execute(stored.order_by(t.capital_charges.c.revision)):
+        pairs = (row.var, row.mean_var), (row.stressed, row.mean_stressed)
+        var, stressed = (None if latest is None else Term(latest, mean, row.multiplier) for latest, mean in pairs)
+        found[row.regime] = Charge(
+            row.regime, row.basis, var, stressed, (row.stress_from, row.stress_to) if stressed else None
+        )
+    return found
 
 
 def _published(portfolio: str) -> Select[*tuple[Any, ...]]:
-    def var(horizon: int) -> Any:
-        figure = select(t.figures.c.var).filter_by(horizon=horizon, level=LEVEL)
+    def var(horizon: int, level: float) -> Any:
+        figure = select(t.figures.c.var).filter_by(horizon=horizon, level=level)
         return figure.where(t.figures.c.forecast_id == t.forecasts.c.id).scalar_subquery()
 
+    # A portfolio need not have the level 97.5%, but its stored distribution always does. SQL arrays count from 1.
+    place, along = neighbours(1.0 - DESK_LEVEL)
+    interpolated = (along - 1.0) * t.forecasts.c.quantiles[place + 1] - along * t.forecasts.c.quantiles[place + 2]
+    figures = var(1, LEVEL), func.coalesce(var(1, DESK_LEVEL), interpolated), var(10, LEVEL)
+    booked = table("current_actual_pnl", column("portfolio"), column("date"), column("pnl"), schema=t.SCHEMA)
+    actual = select(func.sum(booked.c.pnl)).where(booked.c.portfolio == portfolio)
+    actual = actual.where(booked.c.date > t.forecasts.c.as_of, booked.c.date <= t.scores.c.date)
     same_day = (t.capital_charges.c[name] == t.forecasts.c[name] for name in ("portfolio", "model", "as_of"))
     basis = select(t.capital_charges.c.basis).filter_by(regime="basel96", revision=1).where(*same_day)
-    forecast = t.forecasts.c.model, t.IS_OFFICIAL, t.forecasts.c.as_of, var(1), var(10)
+    forecast = t.forecasts.c.model, t.IS_OFFICIAL, t.forecasts.c.as_of, t.forecasts.c.valuation_id
     return (
-        select(*forecast, t.scores.c.date, t.scores.c.pnl, basis.scalar_subquery())
+        select(*forecast, *figures, t.scores.c.date, t.scores.c.pnl, actual.scalar_subquery(), basis.scalar_subquery())
         .select_from(t.forecasts.outerjoin(t.scores))
         .where(t.forecasts.c.portfolio == portfolio, t.forecasts.c.revision == 1)
     )

@@ -35,9 +35,14 @@ def test_the_figures_are_those_in_the_views(crisis):
     assert f"the loss of USD {-day.pnl:,.0f} exceeded the 99% VaR of USD {day['var']:,.0f}" in text
     light = crisis.sql(f"select * from traffic_light {on_day.format('date')}").iloc[0]
     assert f"Basel zone {light.zone.capitalize()} {light.exceptions} exceptions in 250 days" in text
-    charges = [f"{c:,.0f}" for c in crisis.sql("select charge from capital where as_of = '2008-10-15'")["charge"]]
+    charges = [
+        f"{c:,.0f}"
+        for c in crisis.sql(
+            "select charge from capital where (official or regime = 'basel96') and as_of = '2008-10-15'"
+        )["charge"]
+    ]
     pdf_text = "".join(sheet.extract_text() for sheet in PdfReader(page.with_suffix(".pdf")).pages)
-    assert len(charges) == 2
+    assert len(charges) == 4
     assert all(charge in text and charge in pdf_text for charge in charges)
     assert "Capital is indicative" in text
     assert not re.search(r'(src|href)="(?!data:)', page.read_text())

@@ -52,19 +52,19 @@ def test_zone_and_capital_restart_after_a_long_break_and_the_report_follows_them
     workspace.riskd("report")
     assert "last 4 days" in page(workspace, "2013-06-28")
     workspace.riskd("run")
-    (charge,) = workspace.sql("select charge from capital where as_of = '2013-06-28'")["charge"]
+    (charge,) = workspace.sql("select charge from capital where regime = 'basel96' and as_of = '2013-06-28'")["charge"]
     assert f"{charge:,.0f}" in page(workspace, "2013-06-28")
 
 
 def test_a_published_charge_keeps_its_basis(workspace):
     workspace.configure(QUICK, warmup=62).write_prices(real_prices("2008", "2008"))
     workspace.riskd("run", "--date", "2008-12-30")
-    query = "select as_of, charge, basis from capital where as_of <= '2008-12-30' order by 1"
+    query = "select as_of, charge, basis from capital where as_of <= '2008-12-30' order by 1, regime"
     published = workspace.rows(query)
     workspace.configure(QUICK + 'capital_var = "sqrt"').riskd("run")
     workspace.riskd("backfill", "--from", "2008-03-03", "--to", "2008-03-04")
     assert (workspace.rows(query), len(published)) == (published, 4)
-    assert workspace.rows("select basis from capital where as_of = '2008-12-31'") == [["sqrt"]]
+    assert workspace.rows("select basis from capital where regime = 'basel96' and as_of = '2008-12-31'") == [["sqrt"]]
 
 
 @pytest.mark.parametrize("interruption", ["outage", "backfill", "downtime"])

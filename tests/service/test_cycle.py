@@ -11,6 +11,7 @@ from tests.support.workspace import QUICK, wait_until
 
 FORECASTS = "select model, as_of, horizon, level, var, es from forecasts {} order by 1, 2, 3, 4"
 VIEWS = ["prices", "data_issues", "forecasts", "fits", "parameters", "backtest", "traffic_light", "capital", "reports"]
+VIEWS += ["tests", "stressed_parts"]
 
 
 def everything(workspace):
@@ -197,7 +198,7 @@ def test_a_killed_run_is_finished_by_two_that_race(new_workspace, mail_server):
     for query in (
         FORECASTS.format(""),
         "select * from traffic_light order by date",
-        "select * from capital order by 3",
+        "select * from capital order by 3, 4",
     ):
         assert_frame_equal(killed.sql(query), calm.sql(query))
     assert killed.rows("select status from runs order by run_id") == [["interrupted"], ["succeeded"], ["succeeded"]]

@@ -62,7 +62,8 @@ def test_scaling_by_the_square_root_is_labelled(workspace):
     workspace.configure(settings, warmup=59).write_prices(real_prices("2008", "2008"))
     workspace.riskd("run")
     (row,) = workspace.rows(
-        "select c.var / f.var, basis from capital c join forecasts f using (as_of) where level = 0.99"
+        "select c.var / f.var, basis from capital c join forecasts f using (as_of) "
+        "where level = 0.99 and regime = 'basel96'"
     )
     assert (float(row[0]), row[1]) == (pytest.approx(10**0.5), "sqrt")
     assert "scaled from one day" in (workspace.folder / "reports/book/2008-12-31-daily.html").read_text()

@@ -25,6 +25,7 @@ CONTRACT = {
     "backtest": "portfolio model as_of date level var es pnl actual_pnl exception pit",
     "traffic_light": "portfolio model date days exceptions zone plus_factor provisional",
     "capital": "portfolio model as_of regime multiplier charge",
+    "tests": "portfolio model as_of level days test statistic p_value",
     "data_issues": "symbol date kind detail",
 }
 

@@ -1,0 +1,84 @@
+"""Exceptions counted day by day, on hypothetical and actual P&L, as the traffic light and the FRTB each require.
+
+The light looks at the last 250 scored days. The FRTB looks at the last 250 valuation days, and counts one without
+VaR or P&L as an exception. Both take the larger of the two counts, not the union of their days.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from riskd.arrays import Array, Mask
+from riskd.basel.traffic_light import DAYS, TrafficLight, light_for
+
+DESK_LEVEL = 0.975
+DESK_LIMITS = (12, 30)  # The most exceptions that a desk may have at 99% and at 97.5%.
+
+
+@dataclass(frozen=True)
+class Day:
+    """A valuation day. Without a forecast for it, it has only a date."""
+
+    date: date
+    var: float | None = None
+    desk_var: float | None = None
+    pnl: float | None = None
+    actual_pnl: float | None = None
+    actual_due: bool = False
+
+
+@dataclass(frozen=True)
+class Counts:
+    hypothetical_exceptions: int
+    actual_exceptions: int | None  # None if no day in the window has or needs an actual P&L.
+    missing_var: list[date]
+    missing_actual: list[date]
+    frtb_exceptions: int
+    frtb_exceptions_975: int
+    frtb_plus_factor: float
+    next_leaves_in: int | None  # Scored days until the oldest exception of the larger count leaves the window.
+    next_leaves_on: date | None  # If every weekday is scored.
+
+    @property
+    def desk_passes(self) -> bool:
+        return self.frtb_exceptions <= DESK_LIMITS[0] and self.frtb_exceptions_975 <= DESK_LIMITS[1]
+
+
+def count(days: Sequence[Day]) -> Iterator[tuple[TrafficLight, Counts]]:
+    """For each scored day among these, oldest first."""
+    var, desk_var, pnl, actual = (
+        np.array([getattr(day, name) for day in days], dtype=float) for name in ("var", "desk_var", "pnl", "actual_pnl")
+    )
+    dates, due = np.array([day.date for day in days]), np.array([day.actual_due for day in days], dtype=bool)
+    no_var, no_actual, has_actual = np.isnan(pnl), due & np.isnan(actual), due | ~np.isnan(actual)
+    hits, scored = (pnl < -var, actual < -var), np.flatnonzero(~no_var)
+
+    def strict(limit: Array, window: slice) -> int:
+        hypothetical, booked = (no_var[window] | (series[window] < -limit[window]) for series in (pnl, actual))
+        return int(max(hypothetical.sum(), (booked | no_actual[window]).sum()))
+
+    for place, row in enumerate(scored.tolist()):
+        recent, window = scored[max(place + 1 - DAYS, 0) : place + 1], slice(max(row + 1 - DAYS, 0), row + 1)
+        hypothetical, booked = hits[0][recent], hits[1][recent]
+        larger = booked if booked.sum() > hypothetical.sum() else hypothetical
+        frtb, leaves_in = strict(var, window), _leaves_in(larger)
+        yield (
+            light_for(recent.size, int(larger.sum())),
+            Counts(
+                hypothetical_exceptions=int(hypothetical.sum()),
+                actual_exceptions=int(booked.sum()) if has_actual[recent].any() else None,
+                missing_var=dates[window][no_var[window]].tolist(),
+                missing_actual=dates[window][no_actual[window]].tolist(),
+                frtb_exceptions=frtb,
+                frtb_exceptions_975=strict(desk_var, window),
+                frtb_plus_factor=light_for(window.stop - window.start, frtb).plus_factor,
+                next_leaves_in=leaves_in,
+                next_leaves_on=np.busday_offset(dates[row], leaves_in, "backward").item() if leaves_in else None,
+            ),
+        )
+
+
+def _leaves_in(hits: Mask) -> int | None:
+    return DAYS - hits.size + int(hits.argmax()) + 1 if hits.any() else None

@@ -1,0 +1,103 @@
+"""A portfolio's stored history up to a day, as the validation report tells it."""
+
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+
+from sqlalchemy import Connection, select, text
+
+from riskd.basel.traffic_light import LEVEL
+from riskd.models.spec import ModelSpec
+from riskd.store import tables as t
+from riskd.store import valuations
+from riskd.store.valuations import Valuation
+
+ZONES = text("""
+    SELECT model, official, date, zone, exceptions, provisional FROM risk.traffic_light
+    WHERE portfolio = :portfolio AND date <= :day ORDER BY date
+""")
+CHARGES = text("""
+    SELECT regime, as_of, charge FROM risk.capital
+    WHERE portfolio = :portfolio AND official AND as_of <= :day ORDER BY as_of
+""")
+OUTCOMES = text("""
+    SELECT as_of, date, model, var, pnl, actual_pnl FROM risk.backtest
+    WHERE portfolio = :portfolio AND official AND level = :level AND as_of < :day AND date <= :day ORDER BY as_of
+""")
+
+
+@dataclass(frozen=True)
+class ZoneDay:
+    model: str
+    official: bool
+    date: date
+    zone: str
+    exceptions: int
+    provisional: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of an official 99% forecast."""
+
+    as_of: date
+    date: date
+    model: str
+    var: float
+    pnl: float
+    actual_pnl: float | None
+
+    @property
+    def exception(self) -> bool:
+        return self.pnl < -self.var
+
+    @property
+    def actual_exception(self) -> bool:
+        return self.actual_pnl is not None and self.actual_pnl < -self.var
+
+
+@dataclass(frozen=True)
+class Reign:
+    """One version of a model as the official one, from its first day."""
+
+    since: date
+    model: str
+    spec: ModelSpec
+
+
+@dataclass(frozen=True)
+class PortfolioHistory:
+    """Each list is oldest first."""
+
+    zones: list[ZoneDay]
+    outcomes: list[Outcome]
+    charges: dict[str, dict[date, float]]  # Official, by regime.
+    reigns: list[Reign]
+    books: dict[date, Valuation]  # Behind each exception, by as_of.
+
+
+def load(connection: Connection, portfolio: str, day: date) -> PortfolioHistory:
+    key = {"portfolio": portfolio, "day": day, "level": LEVEL}
+    outcomes, charges = [Outcome(*row) for row in connection.execute(OUTCOMES, key)], dict[str, dict[date, float]]()
+    for regime, as_of, charge in connection.execute(CHARGES, key):
+        charges.setdefault(regime, {})[as_of] = charge
+    published = (t.forecasts.c.portfolio == portfolio, t.forecasts.c.revision == 1, t.IS_OFFICIAL)
+    failed = t.forecasts.c.as_of.in_([o.as_of for o in outcomes if o.exception or o.actual_exception])
+    books = connection.execute(
+        select(*valuations.COLUMNS).join_from(t.forecasts, t.valuations).where(*published, failed)
+    )
+    versions = connection.execute(
+        select(t.forecasts.c.as_of, t.forecasts.c.model, t.fits.c.model_version_id)
+        .join_from(t.forecasts, t.fits, t.fits.c.id == t.forecasts.c.fit_id)
+        .where(*published, t.forecasts.c.as_of <= day)
+        .order_by(t.forecasts.c.as_of)
+    ).all()
+    changes = [*versions[:1], *(now for before, now in pairwise(versions) if now[1:] != before[1:])]
+    specs = dict(connection.execute(select(t.model_versions.c.id, t.model_versions.c.spec)).all())
+    return PortfolioHistory(
+        zones=[ZoneDay(*row) for row in connection.execute(ZONES, key)],
+        outcomes=outcomes,
+        charges=charges,
+        reigns=[Reign(since, model, ModelSpec(**specs[version])) for since, model, version in changes],
+        books={row.as_of: Valuation.of(row) for row in books},
+    )
