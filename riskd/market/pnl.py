@@ -19,7 +19,7 @@ LEDGER_LOSS = re.compile(r"[$€£¥ ]*\((.+)\)[$€£¥ ]*|(.+)-|[-\u2212] ?([$
 def read_pnl(path: Path, portfolio: str, options: TextOptions) -> dict[date, float]:
     """The portfolio's P&L by date, or an error that names the file and the row."""
     try:
-        sheet = read_sheet(path, options.encoding)
+        sheet = read_sheet(path, options.encoding, "`date,pnl`")
         owner = headers.find(sheet.header.cells, headers.PORTFOLIO)
         column = _amount_column(sheet, owner)
         rows = [row for row in _own_rows(sheet, owner, portfolio) if not is_missing(row.cells[column])]

@@ -34,7 +34,7 @@ class Cell(NamedTuple):
 def read_prices(path: Path, options: ReadOptions) -> PriceFile:
     """Every price in the file, or an error that names the file and the row."""
     try:
-        sheet = read_sheet(path, options.encoding)
+        sheet = read_sheet(path, options.encoding, "`date,symbol,price` or `date,SYMBOL,...`")
         layout, found = _layout(sheet, options.symbol, path.name)
         cells = [cell for cell in found if not is_missing(cell.price)]
         if not cells:

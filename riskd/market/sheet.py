@@ -48,11 +48,11 @@ class Sheet:
         return dict(sorted({row.cells[self.date_column]: row.number for row in rows}.items(), key=lambda item: item[1]))
 
 
-def read_sheet(path: Path, encoding: str | None) -> Sheet:
-    """Errors name the row; the caller adds the file."""
+def read_sheet(path: Path, encoding: str | None, headers_wanted: str) -> Sheet:
+    """Errors name the row, or suggest `headers_wanted`; the caller adds the file."""
     text, guessed = _decode(_content(path), encoding)
     notes = ["read as Windows-1252"] if guessed else []
-    delimiter, header, date_column = _find_header(text)
+    delimiter, header, date_column = _find_header(text, headers_wanted)
     rows = [row for row in _rows(text, delimiter) if row.number > header.number]
     while rows and _is_footer(rows[-1]):
         notes.append(f"skipped the footer on row {rows.pop().number}")
@@ -113,11 +113,11 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f"row {number} is not valid CSV ({error}). Check its quotes.") from None
 
 
-def _find_header(text: str) -> tuple[str, Row, int]:
+def _find_header(text: str, wanted: str) -> tuple[str, Row, int]:
     """The first row that names a date column; failing that, the one above the first row that opens on a date."""
     openings = {d: list(islice(_rows(text[:100_000], d), MOST_TITLE_ROWS)) for d in DELIMITERS}
     if not any(openings.values()):
-        raise InputError("is empty. Remove it, or export the prices again.")
+        raise InputError("is empty. Remove it, or export it again.")
     found = [
         (delimiter, row, column)
         for delimiter, rows in openings.items()
@@ -131,7 +131,7 @@ def _find_header(text: str) -> tuple[str, Row, int]:
         if len(row.cells) > 1 and looks_like_date(below.cells[0]) and not looks_like_date(row.cells[0])
     ]
     if not found:
-        raise InputError("has no header with a date column. Begin it with `date,symbol,price` or `date,SYMBOL,...`.")
+        raise InputError(f"has no header with a date column. Begin it with {wanted}.")
     return min(found, key=lambda candidate: (candidate[1].number, -len(candidate[1].cells)))
 
 

@@ -6,8 +6,8 @@ from functools import cached_property
 from riskd.basel.traffic_light import LEVEL
 from riskd.measures.tail import Figure
 from riskd.reports import attention
-from riskd.reports.formats import Money
-from riskd.store.snapshots import ModelDay, ScoredDay, Snapshot
+from riskd.reports.base import Report
+from riskd.store.snapshots import ModelDay, ScoredDay
 
 MOST_EXCEPTIONS = 12
 
@@ -37,21 +37,8 @@ class Line:
 
 
 @dataclass(frozen=True)
-class DailyReport:
-    snapshot: Snapshot
+class DailyReport(Report):
     problems: list[str]  # Of the run that issues the report.
-
-    @property
-    def official(self) -> ModelDay:
-        return self.snapshot.official
-
-    @property
-    def currency(self) -> str:
-        return self.official.valuation.currency
-
-    @property
-    def money(self) -> Money:
-        return Money.for_value(self.official.valuation.value)
 
     @property
     def headline(self) -> Figure:

@@ -10,6 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoes
 from riskd.errors import listing
 from riskd.files import shipped
 from riskd.reports import descriptions, formats, health, verdict
+from riskd.reports.base import Report
 from riskd.reports.charts import backtest_chart
 from riskd.reports.daily import DailyReport
 from riskd.reports.paths import file_name
@@ -46,7 +47,7 @@ def render_validation(report: ValidationReport) -> Rendered:
 
 def _render(
     kind: str,
-    report: DailyReport | ValidationReport,
+    report: Report,
     subject: str,
     charts: Mapping[str, bytes],
     mailed: Sequence[str],

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from riskd.basel import stress
 from riskd.basel.counts import DESK_LEVEL
 from riskd.basel.traffic_light import LEVEL
-from riskd.reports.formats import Money
+from riskd.reports.base import Report
 from riskd.store.histories import Outcome, PortfolioHistory, Reign, ZoneDay
-from riskd.store.snapshots import ModelDay, Snapshot
+from riskd.store.snapshots import ModelDay
 from riskd.validation.backtests import Backtest
 from riskd.validation.league import League
 from riskd.validation.record import Record
@@ -64,8 +64,7 @@ class ModelChange:
 
 
 @dataclass(frozen=True)
-class ValidationReport:
-    snapshot: Snapshot
+class ValidationReport(Report):
     history: PortfolioHistory
     records: Mapping[str, Mapping[float, Record]]
     backtests: Sequence[Backtest]
@@ -75,20 +74,8 @@ class ValidationReport:
     unclassified: Sequence[str]  # Holdings without instrument settings.
 
     @property
-    def official(self) -> ModelDay:
-        return self.snapshot.official
-
-    @property
     def models(self) -> list[ModelDay]:
         return [self.official, *self.snapshot.challengers]
-
-    @property
-    def currency(self) -> str:
-        return self.official.valuation.currency
-
-    @property
-    def money(self) -> Money:
-        return Money.for_value(self.official.valuation.value)
 
     @property
     def es_level(self) -> float:

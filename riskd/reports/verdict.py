@@ -130,9 +130,9 @@ def _failing_challengers(report: ValidationReport) -> Iterator[Finding]:
                 way = "too many" if rate > 1.0 - LEVEL else "too few"
                 faults.setdefault(f"{way} exceptions", []).append(f"{model.name} ({rate:.1%})")
             elif min(_p(whole, test) for test in CLUSTERING_TESTS) < SIGNIFICANCE:
-                faults.setdefault("exceptions that cluster", []).append(model.name)
+                faults.setdefault("clustered exceptions", []).append(model.name)
     for fault, names in faults.items():
-        yield Finding(f"Among the challengers, {listing(names)} had {fault} at 99%.")
+        yield Finding(f"Challengers with {fault} at 99%: {listing(names)}.")
 
 
 def _past(report: ValidationReport) -> Iterator[Finding]:
