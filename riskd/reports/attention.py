@@ -32,7 +32,9 @@ def _backtest(snapshot: Snapshot) -> Iterator[str]:
         yield f"There are {len(new)} new exceptions in all."
     seen = snapshot.last_seen.valuation.as_of if snapshot.last_seen else snapshot.day
     booked = (day for day in snapshot.backtest if day.actual_pnl is not None and day.actual_pnl < -day.var)
-    if days := listing(long_date(day.date) for day in booked if day.date > seen):
+    if days := listing(
+        long_date(day.date) for day in reversed(list(booked)) if day.date > seen or day.date in snapshot.new_actuals
+    ):
         yield f"Actual P&L exceeded the 99% VaR on {days}."
     light, before = snapshot.official.light, snapshot.last_seen.light if snapshot.last_seen else None
     if light is None:

@@ -1,5 +1,6 @@
 """What the validation report says, worked out from a portfolio's history and its tests."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
@@ -14,7 +15,7 @@ from riskd.reports.base import Report
 from riskd.store.histories import Outcome, PortfolioHistory, Reign, ZoneDay
 from riskd.store.snapshots import ModelDay
 from riskd.validation.backtests import Backtest
-from riskd.validation.league import League
+from riskd.validation.league import FEWEST_DAYS, League
 from riskd.validation.record import Record
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ class ValidationReport(Report):
     diagnostics: "Diagnostics"
     position_pnl: Mapping[date, Mapping[str, float]]  # On each exception's day.
     unclassified: Sequence[str]  # Holdings without instrument settings.
+    fresh_imcc: float | None  # From today's instrument settings and prices.
 
     @property
     def models(self) -> list[ModelDay]:
@@ -79,7 +81,10 @@ class ValidationReport(Report):
 
     @property
     def es_level(self) -> float:
-        return DESK_LEVEL if DESK_LEVEL in self.records.get(self.official.name, {}) else LEVEL
+        """97.5%, unless the portfolio has had that level for too few days."""
+        own = self.records.get(self.official.name, {})
+        enough = DESK_LEVEL in own and len(own[DESK_LEVEL]) >= min(FEWEST_DAYS, len(own[LEVEL]))
+        return DESK_LEVEL if enough else LEVEL
 
     def tests(self, model: str) -> list[Backtest]:
         """From the highest level down; at each, the last 250 days and then the whole history."""
@@ -130,6 +135,17 @@ class ValidationReport(Report):
         """For the book and each risk class: stressed ES by liquidity horizon, and its liquidity-adjusted sum."""
         by_class = stress.shortfalls_by_class(self.official.stressed)
         return [(risk_class, own, stress.liquidity_adjusted(own)) for risk_class, own in by_class.items()]
+
+    @property
+    def imcc_is_outdated(self) -> bool:
+        stored = stress.imcc(self.official.stressed)
+        return self.fresh_imcc is not None and not math.isclose(self.fresh_imcc, stored, rel_tol=1e-3, abs_tol=1e-6)
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether P&L is nothing but rounding, as for a perfect hedge."""
+        own = self.records.get(self.official.name)
+        return own is not None and bool((abs(own[LEVEL].pnl) < 1e-12 * own[LEVEL].value).all())
 
     @property
     def has_actual(self) -> bool:

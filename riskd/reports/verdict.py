@@ -1,10 +1,11 @@
 """The validation report's verdict, in plain words."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from riskd.basel.counts import DESK_LIMITS
-from riskd.basel.traffic_light import LEVEL
+from riskd.basel.traffic_light import LEVEL, light_for
 from riskd.errors import listing
 from riskd.reports.formats import count, level, long_date, p_value
 from riskd.reports.validation import ValidationReport
@@ -12,7 +13,10 @@ from riskd.validation.backtests import Backtest
 from riskd.validation.league import FEWEST_DAYS, SIGNIFICANCE
 
 # The verdict rests on a few tests named in advance: of dozens, some would always fail by chance.
-CLUSTERING_TESTS = {"independence": "come in clusters", "dq": "can be predicted from earlier days"}
+TIMING_TESTS = {
+    "independence": ("clustered exceptions", "come in clusters, as when a model reacts too slowly"),
+    "dq": ("predictable exceptions", "can be predicted from earlier ones or from the VaR itself"),
+}
 LOSS_NAMES = {"quantile_loss": "VaR", "fz0_loss": "VaR and ES together"}
 
 
@@ -35,6 +39,8 @@ class Verdict:
 
 def verdict(report: ValidationReport) -> Verdict:
     name, whole = report.official.name, report.test(report.official.name, LEVEL)
+    if report.is_flat:
+        return Verdict("There is nothing to test: the portfolio's P&L has been zero on every scored day.", [], False)
     judged = whole is not None and whole.days >= FEWEST_DAYS
     findings = [
         *_zone(report),
@@ -52,25 +58,33 @@ def verdict(report: ValidationReport) -> Verdict:
 
 
 def subject(report: ValidationReport, found: Verdict) -> str:
-    outcome = ", ".join(found.concerns) or ("passes" if found.judged else "too early to judge")
+    unjudged = "nothing to test" if report.is_flat else "too early to judge"
+    outcome = ", ".join(found.concerns) or ("passes" if found.judged else unjudged)
     return f"{report.snapshot.portfolio} {report.snapshot.day} validation: {outcome}"
 
 
 def _zone(report: ValidationReport) -> Iterator[Finding]:
-    light, counts = report.official.light, report.official.counts
-    if light:
-        tally = f"{count(light.exceptions, 'exception')} in {count(light.days, 'day')}"
-        text = f"It is in the {light.zone} zone{', provisionally' if light.provisional else ''}, with {tally}."
-        if counts and counts.actual_exceptions is not None:
-            text += (
-                f" Hypothetical P&L has {counts.hypothetical_exceptions}, and actual P&L {counts.actual_exceptions}."
-            )
-        yield Finding(text, None if light.zone == "green" else f"{light.zone} zone")
+    """The zone is the official series'. It counts against today's model only if that model made the exceptions."""
+    light, counts, name = report.official.light, report.official.counts, report.official.name
+    if light is None:
+        return
+    hits = [o for o in report.history.outcomes[-light.days :] if o.exception or o.actual_exception]
+    inherited = [outcome for outcome in hits if outcome.model != name]
+    own_fault = light_for(light.days, max(light.exceptions - len(inherited), 0)).zone != "green"
+    tally = f"{count(light.exceptions, 'exception')} in {count(light.days, 'day')}"
+    who = "The official series" if inherited else "It"
+    text = f"{who} is in the {light.zone} zone{', provisionally' if light.provisional else ''}, with {tally}."
+    if counts and counts.actual_exceptions is not None:
+        text += f" Hypothetical P&L has {counts.hypothetical_exceptions}, and actual P&L {counts.actual_exceptions}."
+    if inherited:
+        models = listing(dict.fromkeys(outcome.model for outcome in inherited))
+        text += f" {len(inherited)} fell under {models}, the last on {long_date(inherited[-1].date)}."
+    yield Finding(text, f"{light.zone} zone" if own_fault else None)
     if counts and not counts.desk_passes:
         yield Finding(
-            f"It is over the FRTB's desk limits of {DESK_LIMITS[0]} at 99% and {DESK_LIMITS[1]} at 97.5%: with "
+            f"The desk is over the FRTB's limits of {DESK_LIMITS[0]} at 99% and {DESK_LIMITS[1]} at 97.5%: with "
             f"missing days it counts {counts.frtb_exceptions} and {counts.frtb_exceptions_975}.",
-            "over the desk limits",
+            None if inherited and not own_fault else "over the desk limits",
         )
 
 
@@ -86,21 +100,22 @@ def _tests(report: ValidationReport) -> Iterator[Finding]:
         yield Finding(f"{tally} That is {way} for chance (p {p_value(p, 'is')}).", f"{way} exceptions")
     else:
         yield Finding(f"{tally} That is within chance.")
-    for test, words in CLUSTERING_TESTS.items():
+    for test, (concern, words) in TIMING_TESTS.items():
         # Too many exceptions fail the dynamic quantile test by themselves, which is no news.
         if (p := _p(whole, test)) < SIGNIFICANCE and (test != "dq" or _p(whole, "kupiec") >= SIGNIFICANCE):
-            yield Finding(
-                f"Its exceptions {words} (p {p_value(p, 'is')}), so it reacts too slowly.", "clustered exceptions"
-            )
+            yield Finding(f"Its exceptions {words} (p {p_value(p, 'is')}).", concern)
             break
     es, z2 = f"{level(shortfall.level)} ES", shortfall.results["acerbi_szekely_z2"]
     if z2.statistic is None:
         yield Finding(f"Its {es} cannot be tested: {z2.note}.")
-    elif (p := _p(shortfall, z2.test)) < SIGNIFICANCE:
-        excess = f"add up to {-z2.statistic:.0%} more than its {es} implied"
-        yield Finding(f"Losses beyond VaR {excess} (p {p_value(p, 'is')}).", "ES too low")
+    elif z2.statistic >= 0.0:
+        yield Finding(f"Losses beyond VaR add up to no more than its {es} implied.")
     else:
-        yield Finding(f"Losses beyond VaR are no larger than its {es} allows.")
+        excess = f"Losses beyond VaR add up to {-z2.statistic:.0%} more than its {es} implied"
+        if (p := _p(shortfall, z2.test)) < SIGNIFICANCE:
+            yield Finding(f"{excess} (p {p_value(p, 'is')}).", "ES too low")
+        else:
+            yield Finding(f"{excess}, which is within chance.")
 
 
 def _challengers(report: ValidationReport) -> Iterator[Finding]:
@@ -117,8 +132,12 @@ def _challengers(report: ValidationReport) -> Iterator[Finding]:
         own = next(standing for standing in leagues[0].standings if standing.model == leagues[0].official)
         place = f"It ranks {own.rank} of {len(leagues[0].standings)} by quantile loss at {level(leagues[0].level)}."
         yield Finding(f"No challenger is significantly better. {place}")
+    if short := [model for model in report.left_out if model != report.official.name]:
+        own_days = len(report.records.get(report.official.name, {}).get(LEVEL, ()))
+        needed = count(max(FEWEST_DAYS, math.ceil(own_days / 2)), "scored day")
+        yield Finding(f"Not compared: {listing(short)}. That needs {needed} in common, which riskd backfill can add.")
     elif not leagues:
-        yield Finding(f"There is no comparison: that needs a challenger with {FEWEST_DAYS} scored days in common.")
+        yield Finding("There is no comparison, because there is no challenger.")
 
 
 def _failing_challengers(report: ValidationReport) -> Iterator[Finding]:
@@ -129,8 +148,8 @@ def _failing_challengers(report: ValidationReport) -> Iterator[Finding]:
             if _p(whole, "kupiec") < SIGNIFICANCE:
                 way = "too many" if rate > 1.0 - LEVEL else "too few"
                 faults.setdefault(f"{way} exceptions", []).append(f"{model.name} ({rate:.1%})")
-            elif min(_p(whole, test) for test in CLUSTERING_TESTS) < SIGNIFICANCE:
-                faults.setdefault("clustered exceptions", []).append(model.name)
+            elif failed := [fault for test, (fault, _) in TIMING_TESTS.items() if _p(whole, test) < SIGNIFICANCE]:
+                faults.setdefault(failed[0], []).append(model.name)
     for fault, names in faults.items():
         yield Finding(f"Challengers with {fault} at 99%: {listing(names)}.")
 
@@ -139,10 +158,10 @@ def _past(report: ValidationReport) -> Iterator[Finding]:
     for record in report.zone_records:
         if spells := record.red:
             who = "The official series" if record.model == report.official.name else record.model
-            span = f"between {long_date(spells[0].first)} and {long_date(spells[-1].last)}"
-            days = count(sum(spell.days for spell in spells), "day")
+            days, first, last = sum(spell.days for spell in spells), spells[0].first, spells[-1].last
+            span = f"{days:,} days between {long_date(first)} and {long_date(last)}" if days > 1 else long_date(first)
             yield Finding(
-                f"{who} was in the red zone on {days} {span}, with up to {record.worst.exceptions} exceptions."
+                f"{who} was in the red zone on {span}, with up to {count(record.worst.exceptions, 'exception')}."
             )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from riskd.arrays import Array
 from riskd.basel import stress
 from riskd.basel.traffic_light import LONGEST_BREAK
-from riskd.config.settings import Instrument
+from riskd.config.settings import Config, Instrument
 from riskd.market.history import History
 from riskd.service import calendar
 from riskd.service.desk import Desk
@@ -70,16 +70,20 @@ def _scores(connection: Connection, desk: Desk, waiting: list[Unscored]) -> Iter
             yield Score(forecast.forecast_id, next_day, pnl, scoring.pit(forecast.quantiles, forecast.one_day, pnl))
 
 
+def stress_search(config: Config, book: Valuation, history: History) -> stress.Search:
+    settings = (config.instruments.get(symbol, Instrument()) for symbol in book.symbols)
+    holdings = [stress.Holding(e, s.risk_class, s.horizon) for e, s in zip(book.exposures, settings, strict=True)]
+    return stress.Search(history.days, history.prices, holdings)
+
+
 def _stress(connection: Connection, desk: Desk, through: date) -> list[date]:
     """Store the stressed figures that are missing and have enough history, and return their days."""
     books, found = stressed.lacking(connection, desk.name, through), {}
     frame, search, searched = _frame(connection, desk, list(books.values())), None, None
     for key, book in sorted(books.items(), key=lambda item: item[1].as_of):
         if search is None or book.positions != searched:
-            history, searched = History.of(frame[book.symbols], desk.portfolio.missing), book.positions
-            settings = {symbol: desk.run.config.instruments.get(symbol, Instrument()) for symbol in book.symbols}
-            holdings = [stress.Holding(searched[symbol], s.risk_class, s.horizon) for symbol, s in settings.items()]
-            search = stress.Search(history.days, history.prices, holdings)
+            history = History.of(frame[book.symbols], desk.portfolio.missing)
+            search, searched = stress_search(desk.run.config, book, history), book.positions
         if parts := search.parts(book.as_of):
             found[key] = parts
     stressed.store(connection, found, desk.run.id)

@@ -6,11 +6,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from riskd.basel import stress
 from riskd.forecasting.book import Book
 from riskd.market.history import History
 from riskd.reports.validation import ValidationReport
 from riskd.service.run import Run
-from riskd.service.settling import Quotes
+from riskd.service.settling import Quotes, stress_search
 from riskd.store import histories, prices, snapshots, validation
 from riskd.store.handles import Connection
 from riskd.store.histories import PortfolioHistory
@@ -60,8 +61,9 @@ def validate(run: Run, portfolio: str, day: date) -> ValidationReport:
         validation.store_leagues(connection, portfolio, day, leagues, run.id)
         validation.store_diagnostics(connection, portfolio, day, diagnosed.rows(), run.id)
     unclassified = [symbol for symbol in held.symbols if symbol not in run.config.instruments]
-    causes = _causes(history, quotes)
-    return ValidationReport(snapshot, history, records, tests, leagues, diagnosed, causes, unclassified)
+    causes, fresh = _causes(history, quotes), stress_search(run.config, held, book.history).parts(day)
+    imcc = stress.imcc(fresh) if fresh else None
+    return ValidationReport(snapshot, history, records, tests, leagues, diagnosed, causes, unclassified, imcc)
 
 
 def _quotes(connection: Connection, snapshot: snapshots.Snapshot, history: PortfolioHistory) -> pd.DataFrame:

@@ -32,3 +32,9 @@ def take_unsettled(connection: Connection, portfolio: str) -> date | None:
 def first_day(connection: Connection, portfolio: str) -> date | None:
     day: date | None = connection.scalar(select(func.min(actual_pnl.c.date)).filter_by(portfolio=portfolio))
     return day
+
+
+def loaded_after(connection: Connection, portfolio: str, run_id: int, first: date, last: date) -> set[date]:
+    """Those of these days whose figure came, or was corrected, after that run."""
+    query = select(actual_pnl.c.date).filter_by(portfolio=portfolio).where(actual_pnl.c.run_id > run_id)
+    return set(connection.scalars(query.where(actual_pnl.c.date.between(first, last))))

@@ -14,10 +14,11 @@ from riskd.basel.traffic_light import LEVEL, LONGEST_BREAK, TrafficLight
 from riskd.measures.tail import Figure
 from riskd.models.base import Fit
 from riskd.models.spec import ModelSpec
-from riskd.store import fits, prices, reports, standings, stressed, valuations
+from riskd.store import actuals, fits, prices, reports, standings, stressed, valuations
 from riskd.store import tables as t
 from riskd.store.valuations import Valuation
 
+LATEST_RUN = 2**63 - 1
 Standing = TypeVar("Standing", TrafficLight, Counts)
 
 BACKTEST = text("""
@@ -77,6 +78,7 @@ class Snapshot:
     last_seen: ModelDay | None  # The official forecast in the last report that readers got, or else `previous`.
     undelivered: list[date]  # The reports since then that could not be mailed.
     corrections: list[prices.Correction]  # Loaded since then.
+    new_actuals: set[date]  # The days in the backtest whose actual P&L was loaded or corrected since then.
 
 
 def latest_day(connection: Connection, portfolio: str, through: date = date.max) -> date | None:
@@ -91,28 +93,34 @@ def load(connection: Connection, portfolio: str, day: date) -> Snapshot:
     """`day` must have an official forecast."""
     official, *challengers = _model_days(connection, portfolio, day)
     before = latest_day(connection, portfolio, date.fromordinal(day.toordinal() - 1))
-    previous = last_seen = _model_days(connection, portfolio, before, limit=1)[0] if before else None
+    previous = last_seen = _model_days(connection, portfolio, before, as_seen=True)[0] if before else None
     received, undelivered = reports.last_received(connection, portfolio, "daily", day)
     if received and received != before:
-        (last_seen,) = _model_days(connection, portfolio, received, limit=1)
+        (last_seen,) = _model_days(connection, portfolio, received, as_seen=True)
     counted = {"portfolio": portfolio, "level": LEVEL, "day": day, "days": official.light.days if official.light else 0}
     ingests = (last_seen or official).ingest_id, official.ingest_id
+    backtest = [ScoredDay(*row) for row in connection.execute(BACKTEST, counted)][::-1]
+    since = backtest[0].date if backtest else day
     return Snapshot(
         portfolio=portfolio,
         day=day,
         official=official,
         challengers=challengers,
         previous=previous,
-        backtest=[ScoredDay(*row) for row in connection.execute(BACKTEST, counted)][::-1],
+        backtest=backtest,
         caught_up=_caught_up(connection, portfolio, day),
         last_seen=last_seen,
         undelivered=undelivered,
         corrections=prices.corrections(connection, official.valuation.symbols, *ingests, day),
+        new_actuals=actuals.loaded_after(connection, portfolio, (last_seen or official).run_id, since, day),
     )
 
 
-def _model_days(connection: Connection, portfolio: str, day: date, limit: int | None = None) -> list[ModelDay]:
-    """The official model first."""
+def _model_days(connection: Connection, portfolio: str, day: date, *, as_seen: bool = False) -> list[ModelDay]:
+    """The official model first. `as_seen` gives it alone, with the zone and capital that its own run reported.
+
+    So a restatement, as after late actual P&L, shows as a change in the next report.
+    """
     official = connection.scalar(select(t.official_models.c.model).filter_by(portfolio=portfolio, as_of=day))
     kept: tuple[str, ...] = (
         "id",
@@ -136,16 +144,22 @@ def _model_days(connection: Connection, portfolio: str, day: date, limit: int | 
         .order_by(t.forecasts.c.model, t.forecasts.c.revision.desc())
     )
     rows = sorted(connection.execute(query), key=lambda row: (row.model != official, row.model))
-    return [_model_day(connection, portfolio, row, row.model == official) for row in rows[:limit]]
+    if as_seen:
+        return [_model_day(connection, portfolio, rows[0], True, rows[0].run_id)]
+    return [_model_day(connection, portfolio, row, row.model == official, LATEST_RUN) for row in rows]
 
 
-def _model_day(connection: Connection, portfolio: str, row: Row[*tuple[Any, ...]], official: bool) -> ModelDay:
+def _model_day(
+    connection: Connection, portfolio: str, row: Row[*tuple[Any, ...]], official: bool, run_id: int
+) -> ModelDay:
     lights = t.traffic_lights
     recent = (
         select(lights).filter_by(portfolio=portfolio).where(lights.c.date.between(row.as_of - LONGEST_BREAK, row.as_of))
     )
     recent = recent.filter_by(official=True) if official else recent.filter_by(model=row.model)
-    light = connection.execute(recent.order_by(lights.c.date.desc(), lights.c.revision.desc()).limit(1)).first()
+    light = connection.execute(
+        recent.order_by(lights.c.date.desc(), lights.c.run_id > run_id, lights.c.revision.desc()).limit(1)
+    ).first()
     columns = [t.figures.c[name] for name in ("horizon", "level", "var", "es")]
     figures = connection.execute(select(*columns).filter_by(forecast_id=row.id).order_by(*columns[:2]))
     return ModelDay(
@@ -163,7 +177,7 @@ def _model_day(connection: Connection, portfolio: str, row: Row[*tuple[Any, ...]
         ingest_id=row.ingest_id,
         light=_fields_of(light, TrafficLight) if light else None,
         counts=_fields_of(light, Counts) if light and light.frtb_exceptions is not None else None,
-        charges=standings.charges_on(connection, portfolio, row.model, row.as_of),
+        charges=standings.charges_on(connection, portfolio, row.model, row.as_of, run_id),
         stressed=stressed.load(connection, [row.valuation_id]).get(row.valuation_id, []),
     )
 

@@ -118,11 +118,11 @@ def store_charges(
     bulk.revise(connection, t.capital_charges, scope, (row(*pair) for pair in charges), run_id)
 
 
-def charges_on(connection: Connection, portfolio: str, model: str, day: date) -> dict[str, Charge]:
-    """By regime, in their latest revision."""
+def charges_on(connection: Connection, portfolio: str, model: str, day: date, run_id: int) -> dict[str, Charge]:
+    """By regime, as they stood after that run; or in their latest revision if they came later."""
     stored = select(t.capital_charges).filter_by(portfolio=portfolio, model=model, as_of=day)
     found = {}
-    for row in connection.execute(stored.order_by(t.capital_charges.c.revision)):
+    for row in connection.execute(stored.order_by(t.capital_charges.c.run_id <= run_id, t.capital_charges.c.revision)):
         pairs = (row.var, row.mean_var), (row.stressed, row.mean_stressed)
         var, stressed = (None if latest is None else Term(latest, mean, row.multiplier) for latest, mean in pairs)
         found[row.regime] = Charge(
@@ -143,6 +143,7 @@ def _published(portfolio: str) -> Select[*tuple[Any, ...]]:
     booked = table("current_actual_pnl", column("portfolio"), column("date"), column("pnl"), schema=t.SCHEMA)
     actual = select(func.sum(booked.c.pnl)).where(booked.c.portfolio == portfolio)
     actual = actual.where(booked.c.date > t.forecasts.c.as_of, booked.c.date <= t.scores.c.date)
+    actual = actual.having(func.bool_or(booked.c.date == t.scores.c.date))
     same_day = (t.capital_charges.c[name] == t.forecasts.c[name] for name in ("portfolio", "model", "as_of"))
     basis = select(t.capital_charges.c.basis).filter_by(regime="basel96", revision=1).where(*same_day)
     forecast = t.forecasts.c.model, t.IS_OFFICIAL, t.forecasts.c.as_of, t.forecasts.c.valuation_id

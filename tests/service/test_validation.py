@@ -14,6 +14,7 @@ from scipy import stats
 from riskd.measures.quantiles import NORMAL_SCORES
 from riskd.store import validation
 from riskd.store.database import engine_for
+from riskd.validation import diagnostics
 from tests.support.data import real_prices
 from tests.support.workspace import QUICK
 
@@ -164,7 +165,7 @@ def test_a_short_history_gives_no_stressed_charge_and_says_so(workspace):
     assert workspace.rows("select distinct regime from capital") == [["basel96"]]
     assert "The history is too short for the stressed regimes" in words(Path(daily))
     text = words(Path(workspace.riskd("report", "--kind", "validation").out.splitlines()[0]))
-    assert "There is no comparison" in text
+    assert "there is no challenger" in text
     assert "SP500 is left out: only" in text
 
 
@@ -182,3 +183,73 @@ def test_the_scheduled_report_is_mailed_once_a_month_and_shows_a_change_of_model
     assert next(server.messages[1].iter_attachments()).get_filename() == "book-2008-11-03-validation.pdf"
     text = words(workspace.folder / "reports/book/2008-11-03-validation.html")
     assert re.search("From 30 October 2008: riskmetrics .* From 3 November 2008: historical", text)
+
+
+def verdict_of(workspace):
+    text = words(Path(workspace.riskd("report", "--kind", "validation").out.splitlines()[0]))
+    return text[: text.index("Basel zones")], text
+
+
+def test_actual_pnl_that_comes_a_day_late_is_announced_with_what_it_changed(workspace):
+    workspace.configure(QUICK + 'actual_pnl = "pnl.csv"', warmup=70).write_prices(real_prices("2005", "2006-12-12"))
+    rows = "date,pnl\n2006-12-08,0\n"
+    (workspace.folder / "pnl.csv").write_text(rows)
+    workspace.riskd("run", "--date", "2006-12-11")
+    query = "select charge from capital where regime = 'basel96' order by as_of desc limit 1"
+    (shown,) = workspace.sql(query)["charge"]
+    (workspace.folder / "pnl.csv").write_text(
+        "date,pnl\n" + "".join(f"2006-12-{d},-90000\n" for d in ("07", "08", "11"))
+    )
+    text = words(Path(workspace.riskd("run").out.splitlines()[1]))
+    assert "Actual P&L exceeded the 99% VaR on 11 December 2006, 8 December 2006, 7 December 2006." in text
+    assert "The zone changed from green to yellow" in text
+    assert f"+{workspace.sql(query)['charge'][0] - shown:,.0f} (+1" in text
+
+
+def test_actual_pnl_for_part_of_a_scored_span_is_missing(workspace):
+    prices = real_prices("2007", "2008-10-09").dropna()
+    prices.loc["2008-10-07", "WTI"] = np.nan
+    workspace.configure(QUICK + 'missing = "drop"\nactual_pnl = "pnl.csv"').write_prices(prices)
+    for last_row, actual, missing in (("", "", 1), ("2008-10-08,-5\n", "-12", 0)):
+        (workspace.folder / "pnl.csv").write_text(f"date,pnl\n2008-10-07,-7\n2008-10-09,1\n{last_row}")
+        workspace.riskd("run")
+        assert workspace.rows("select actual_pnl from backtest where date = '2008-10-08' and level = 0.99") == [
+            [actual]
+        ]
+        assert workspace.count("traffic_light where date = '2008-10-09' and missing_actual <> '{}'") == missing
+
+
+@pytest.fixture
+def undiagnosed(monkeypatch):
+    monkeypatch.setattr(diagnostics, "MOST_MARGINS", 0)
+
+
+@pytest.mark.usefixtures("undiagnosed")
+def test_the_verdict_keeps_to_what_the_history_supports(workspace):
+    workspace.configure(QUICK + "levels = [0.99]", warmup=260, book=ONE_ASSET).write_prices(real_prices("2005", "2008"))
+    workspace.riskd("run", "--date", "2008-10-13")
+    longer = "[instruments.SP500]\nliquidity_horizon = 60"
+    workspace.configure('model = "riskmetrics"\nchallengers = ["historical"]', warmup=2, book=ONE_ASSET)
+    workspace.riskd("run", "--date", "2008-10-15")
+    workspace.configure(QUICK, longer, book=ONE_ASSET)
+    verdict, text = verdict_of(workspace)
+    assert "more than its 99% ES implied" in verdict  # The level 97.5% is two days old.
+    assert "Not compared: historical. That needs 131 scored days in common" in verdict
+    (imcc,) = workspace.sql("select stressed from capital where regime = 'frtb' and as_of = '2008-10-15'")["stressed"]
+    assert f"would give an IMCC of {imcc * 6**0.5:,.0f}" in text
+
+    workspace.configure('model = "historical"\nchallengers = []', book=ONE_ASSET).riskd("run", "--date", "2008-10-17")
+    verdict, _ = verdict_of(workspace)
+    assert "It is too early to judge the official model, historical" in verdict
+    assert re.search(
+        r"The official series is in the \w+ zone, with (\d+) exceptions in 250 days. \1 fell under riskm", verdict
+    )
+
+
+@pytest.mark.usefixtures("undiagnosed")
+def test_a_perfect_hedge_has_nothing_to_test(workspace):
+    prices = real_prices("2007", "2008")[["SP500"]].dropna()
+    workspace.configure(QUICK, warmup=110, book="value = 1_000_000\nweights = { SP500 = 1, TWIN = -1 }\n")
+    workspace.write_prices(prices.assign(TWIN=prices["SP500"]))
+    workspace.riskd("run")
+    assert "There is nothing to test" in verdict_of(workspace)[0]
