@@ -20,6 +20,8 @@ from riskd.models.innovations.student import StudentT
 from riskd.models.likelihood import Parameter
 from riskd.models.table import NORMAL_REACH, Table
 
+NORMAL = Normal()
+
 
 class Student(Mixture):
     # DCC needs latent variables with a variance, so nu stays clear of 2. At 200 the copula is Gaussian.
@@ -57,7 +59,7 @@ def log_kernel(ratio: Array, nu: float, size: int | Indices) -> Array:
 @lru_cache(maxsize=16)
 def quantile_table(nu: float) -> Table:
     """From a normal score to the t variable of variance 1."""
-    return StudentT(nu).link(Normal(), cells=128, squash=0.0)
+    return StudentT(nu).link(NORMAL, cells=128, squash=0.0)
 
 
 @lru_cache(maxsize=16)
@@ -68,6 +70,6 @@ def radius_table(nu: float) -> Table:
         v = chdtri(nu, ndtr(n))
         log_density = (nu / 2 - 1) * np.log(v / 2) - v / 2 - math.lgamma(nu / 2) - math.log(2)
         value = np.sqrt((nu - 2) / v)
-        return value, value / (2 * v) * np.exp(Normal().log_density(n).value - log_density)
+        return value, value / (2 * v) * np.exp(NORMAL.log_density(n).value - log_density)
 
     return Table.of(radius, NORMAL_REACH, 192)

@@ -96,9 +96,11 @@ class Margins:
 
     def simulate(self, days: Iterable[Sequence[Array] | Array]) -> Array:
         """The paths' total log returns."""
-        total, horizon = np.zeros((1, 1)), 0
-        for returns in self.paths(days):
-            total, horizon = total + returns, horizon + 1
+        paths = self.paths(days)
+        total, horizon = next(paths).copy(), 1
+        for returns in paths:
+            total += returns
+            horizon += 1
         return capped(total, self.volatilities, horizon)
 
     def _innovation(self, asset: int) -> Innovation | Empirical:
