@@ -25,6 +25,11 @@ for name in ("RISKD_DATABASE_URL", "RISKD_CONFIG", "RISKD_SMTP_PASSWORD"):
     os.environ.pop(name, None)
 
 
+def pytest_collection_modifyitems(items):
+    """The demo is the longest test. Started last, it would leave the other workers idle."""
+    items.sort(key=lambda item: item.path.name != "test_packaging.py")
+
+
 @pytest.fixture(scope="session")
 def server_url(tmp_path_factory):
     if url := os.environ.get("RISKD_TEST_DATABASE_URL"):

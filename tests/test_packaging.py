@@ -34,7 +34,7 @@ def test_the_demo_runs_from_a_wheel_and_leaves_a_normal_workspace(tmp_path):
     assert workspace.riskd("run").out == demo.stdout
     standing = workspace.sql("""
         select days, charge from traffic_light t join capital c using (portfolio, model)
-        where t.date = '2018-12-31' and c.as_of = t.date""")
+        where t.date = '2018-12-31' and c.as_of = t.date and regime = 'basel96'""")
     assert standing["days"].tolist() == [250] * 8
     assert standing["charge"].between(5e5, 1e7).all()
     assert workspace.count("forecasts where fallback is not null") == 0

@@ -21,7 +21,7 @@ def demo(folder: Folder = Path("riskd-demo")) -> None:
     from riskd.store import prices
     from riskd.store.database import open_database
 
-    log.info("Building the demo in %s: 310 days of four models for two portfolios, in about a minute.", folder)
+    log.info("Building the demo in %s: 310 days of four models for two portfolios, in a minute or two.", folder)
     config = load_config(workspace.create_demo(folder))
     if config.database_url:
         with open_database(config) as engine, engine.begin() as connection:
