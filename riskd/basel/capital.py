@@ -14,7 +14,6 @@ HORIZON = 10
 AVERAGED_DAYS = 60
 BASE_MULTIPLIER = 3.0
 FRTB_MULTIPLIERS = {0.0: 1.50, 0.40: 1.70, 0.50: 1.76, 0.65: 1.83, 0.75: 1.88, 0.85: 1.92, 1.0: 2.00}  # By plus factor.
-REGIMES = ("basel96", "basel25", "frtb")
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from riskd.errors import listing
 from riskd.reports.formats import Money, count, long_date
 from riskd.reports.health import shortened
 from riskd.store.snapshots import ScoredDay, Snapshot
+from riskd.validation.scoring import is_exception
 
 MOST_OF_A_KIND = 4
 
@@ -31,7 +32,7 @@ def _backtest(snapshot: Snapshot) -> Iterator[str]:
     if len(new) > MOST_OF_A_KIND:
         yield f"There are {len(new)} new exceptions in all."
     seen = snapshot.last_seen.valuation.as_of if snapshot.last_seen else snapshot.day
-    booked = (day for day in snapshot.backtest if day.actual_pnl is not None and day.actual_pnl < -day.var)
+    booked = (day for day in snapshot.backtest if day.actual_pnl is not None and is_exception(day.actual_pnl, day.var))
     if days := listing(
         long_date(day.date) for day in reversed(list(booked)) if day.date > seen or day.date in snapshot.new_actuals
     ):

@@ -11,6 +11,7 @@ from riskd.models.spec import ModelSpec
 from riskd.store import tables as t
 from riskd.store import valuations
 from riskd.store.valuations import Valuation
+from riskd.validation.scoring import is_exception
 
 ZONES = text("""
     SELECT model, official, date, zone, exceptions, provisional FROM risk.traffic_light
@@ -49,11 +50,11 @@ class Outcome:
 
     @property
     def exception(self) -> bool:
-        return self.pnl < -self.var
+        return is_exception(self.pnl, self.var)
 
     @property
     def actual_exception(self) -> bool:
-        return self.actual_pnl is not None and self.actual_pnl < -self.var
+        return self.actual_pnl is not None and is_exception(self.actual_pnl, self.var)
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,7 @@ def _model_days(connection: Connection, portfolio: str, day: date, *, as_seen: b
     So a restatement, as after late actual P&L, shows as a change in the next report.
     """
     official = connection.scalar(select(t.official_models.c.model).filter_by(portfolio=portfolio, as_of=day))
-    kept: tuple[str, ...] = (
+    kept = (
         "id",
         "model",
         "fit_id",
@@ -133,8 +133,8 @@ def _model_days(connection: Connection, portfolio: str, day: date, *, as_seen: b
         "volatilities",
         "run_id",
         "ingest_id",
+        "valuation_id",
     )
-    kept += ("valuation_id",)
     query = (
         select(*(t.forecasts.c[name] for name in kept), t.model_versions.c.spec, *valuations.COLUMNS)
         .select_from(t.forecasts.join(t.valuations).join(t.fits, t.fits.c.id == t.forecasts.c.fit_id))
