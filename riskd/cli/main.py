@@ -9,12 +9,12 @@ from typing import Annotated
 
 import typer
 
-from riskd.cli import console, daily, database, prices, start, status
+from riskd.cli import console, daily, database, ingest, start, status
 from riskd.errors import InputError, RiskdError
 from riskd.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (start.demo, start.init, prices.ingest, daily.run, daily.backfill, daily.serve, daily.report):
+for command in (start.demo, start.init, ingest.ingest, daily.run, daily.backfill, daily.serve, daily.report):
     app.command()(command)
 app.command()(status.status)
 app.command()(database.sql)

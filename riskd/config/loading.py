@@ -8,18 +8,8 @@ from pathlib import Path
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from riskd.config.settings import (
-    Config,
-    DatabaseSettings,
-    Instrument,
-    Mail,
-    PnlFile,
-    Portfolio,
-    Schedule,
-    Settings,
-    Source,
-    Validation,
-)
+from riskd.config.settings import Config, DatabaseSettings, Instrument, Mail, Portfolio, Schedule, Settings, Validation
+from riskd.config.sources import PnlFile, Source
 from riskd.errors import InputError, suggestion
 from riskd.models.spec import ModelSpec
 

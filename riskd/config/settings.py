@@ -21,8 +21,9 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails
 
+from riskd.config.sources import PnlFile, Source
 from riskd.errors import InputError, suggestion
-from riskd.market.options import Name, ReadOptions, TextOptions
+from riskd.market.files.options import Name
 from riskd.models.combinations import BLEND
 from riskd.models.spec import BUILT_IN_SETTINGS, DEFAULT_MEMBERS, ModelSpec, check_size, one_of, resolve_members
 
@@ -50,14 +51,6 @@ class Section(BaseModel):
 
 class DatabaseSettings(Section):
     url: str | None = Field(default=None, repr=False)
-
-
-class Source(ReadOptions):
-    path: str = Field(min_length=1)
-
-
-class PnlFile(TextOptions):
-    path: str = Field(min_length=1)
 
 
 class Instrument(Section):

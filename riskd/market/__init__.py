@@ -1,1 +1,1 @@
-"""Prices as they arrive: reading files, and lining series up on valuation days."""
+"""Prices from their arrival to a valuation day: files, feeds, quality, calendars, currencies and holdings."""

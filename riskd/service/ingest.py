@@ -2,17 +2,19 @@
 
 import glob
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from riskd.config.settings import Config, PnlFile, Source
-from riskd.errors import InputError, listing
-from riskd.market.options import ReadOptions
-from riskd.market.pnl import read_pnl
-from riskd.market.prices import PriceFile, read_prices
-from riskd.reports.formats import count
+from riskd.config.settings import Config
+from riskd.config.sources import PnlFile, Source
+from riskd.errors import InputError
+from riskd.market.files.options import ReadOptions
+from riskd.market.files.pnl import read_pnl
+from riskd.market.files.prices import read_prices
+from riskd.service import intake
+from riskd.service.previews import pnl_summary
 from riskd.service.run import Run
 from riskd.store import actuals, locks, prices, valuations
 
@@ -39,12 +41,6 @@ def read_actual(config: Config, portfolio: str, source: PnlFile) -> dict[date, f
     return {day: amount for path in files for day, amount in read_pnl(path, portfolio, source).items()}
 
 
-def pnl_summary(portfolio: str, amounts: Mapping[date, float]) -> str:
-    ends = [f"{amounts[day]!r} on {day}" for day in sorted(amounts)]
-    span = f", from {ends[0]} to {ends[-1]}" if ends else ""
-    return f"{portfolio}: actual P&L for {count(len(amounts), 'day')}{span}"
-
-
 def _ingest_pnl(run: Run, portfolio: str, source: PnlFile) -> str | None:
     with run.isolated():
         amounts = read_actual(run.config, portfolio, source)
@@ -59,17 +55,11 @@ def ingest_file(run: Run, path: Path, options: ReadOptions) -> str | None:
     """A line about what was stored; None if the file is as it was last time, or was refused."""
     with run.isolated():
         told = options.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)
-        origin = prices.Origin(_source_name(run.config, path), _sha256(path), told)
+        origin = intake.origin(run.config, _source_name(run.config, path), _sha256(path), told)
         with run.engine.begin() as connection:
             if prices.already_loaded(connection, origin):
                 return None
-        file = read_prices(path, options)
-        with run.engine.begin() as connection:
-            changes = prices.store(connection, origin, file.prices, run.id)
-        line = f"{origin.source}: {summary(file)}; {changes.added:,} new, {changes.corrected:,} corrected"
-        if changes.outdated:
-            line += f", {changes.outdated:,} ignored because another file has corrected them since"
-        return line
+        return intake.store(run, origin, read_prices(path, options))
     return None
 
 
@@ -100,21 +90,6 @@ def with_options(config: Config, paths: Iterable[Path], given: ReadOptions) -> I
     for path in paths:
         base = covering.get(path.resolve(), given)
         yield path, base.model_copy(update=given.model_dump(exclude_none=True))
-
-
-def summary(file: PriceFile) -> str:
-    symbols, days = (sorted(set(part)) for part in zip(*file.prices, strict=True))
-    how = "; ".join([file.layout, *file.notes])
-    return f"{count(len(file.prices), 'price')} of {listing(symbols)} from {days[0]} to {days[-1]} ({how})"
-
-
-def preview(file: PriceFile) -> str:
-    """The summary, and each series' first and last price, to check against the file."""
-    series: dict[str, list[str]] = {}
-    for (symbol, day), price in sorted(file.prices.items()):
-        series.setdefault(symbol, []).append(f"{price!r} on {day}")
-    lines = [f"  {symbol}: {count(len(s), 'price')}, from {s[0]} to {s[-1]}" for symbol, s in series.items()]
-    return "\n".join([summary(file), *lines])
 
 
 def _source_name(config: Config, path: Path) -> str:

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from riskd.errors import InputError
-from riskd.market.options import TextOptions
-from riskd.market.pnl import read_pnl
+from riskd.market.files.options import TextOptions
+from riskd.market.files.pnl import read_pnl
 
 EXPECTED = {date(2020, 1, 13): -1234.5, date(2020, 1, 14): 0.0, date(2020, 1, 15): 20.0}
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from riskd.errors import InputError, listing
-from riskd.market import headers
-from riskd.market.dates import read_dates
-from riskd.market.numbers import is_missing, read_numbers
-from riskd.market.options import ReadOptions, check_name
-from riskd.market.sheet import Sheet, read_sheet
+from riskd.market.files import headers
+from riskd.market.files.dates import read_dates
+from riskd.market.files.numbers import is_missing, read_numbers
+from riskd.market.files.options import ReadOptions, check_name
+from riskd.market.files.sheet import Sheet, read_sheet
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,10 @@ class PriceFile:
     layout: str  # How the file was understood, in words.
     prices: dict[tuple[str, date], float]
     notes: tuple[str, ...]
+
+
+class NoPrices(InputError):
+    """A header with nothing under it."""
 
 
 class Cell(NamedTuple):
@@ -38,11 +42,11 @@ def read_prices(path: Path, options: ReadOptions) -> PriceFile:
         layout, found = _layout(sheet, options.symbol, path.name)
         cells = [cell for cell in found if not is_missing(cell.price)]
         if not cells:
-            raise InputError("has a header but no prices. Remove it, or export the prices again.")
+            raise NoPrices("has a header but no prices. Remove it, or export the prices again.")
         _check_symbols(cells, code_page_unsure=sheet.guessed_encoding and not options.symbol)
         return PriceFile(layout, _parse(sheet, cells, options), sheet.notes)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
 
 
 def _layout(sheet: Sheet, symbol: str | None, file_name: str) -> tuple[str, Iterator[Cell]]:

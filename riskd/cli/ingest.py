@@ -23,9 +23,10 @@ def ingest(
     from pydantic import ValidationError
 
     from riskd.config.loading import explain
-    from riskd.market.options import ReadOptions
-    from riskd.market.prices import read_prices
+    from riskd.market.files.options import ReadOptions
+    from riskd.market.files.prices import read_prices
     from riskd.service import ingest as loading
+    from riskd.service import previews
     from riskd.service.run import start_run
 
     try:
@@ -45,10 +46,10 @@ def ingest(
     if dry_run:
         paths = files or [path for source in config.sources for path in loading.files_of(config, source)]
         for path, options in loading.with_options(config, paths, given):
-            print(f"{path}: {loading.preview(read_prices(path, options))}")
+            print(f"{path}: {previews.preview(read_prices(path, options))}")
         for name, portfolio in config.portfolios.items():
             if portfolio.actual_pnl and not files:
-                print(loading.pnl_summary(name, loading.read_actual(config, name, portfolio.actual_pnl)))
+                print(previews.pnl_summary(name, loading.read_actual(config, name, portfolio.actual_pnl)))
         return
     with start_run(config, "ingest") as run:
         if files:

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from riskd.errors import InputError
-from riskd.market.options import ReadOptions
-from riskd.market.prices import read_prices
+from riskd.market.files.options import ReadOptions
+from riskd.market.files.prices import read_prices
 
 WIDE = "date,AAA,BBB\n2020-01-02,1234.5,20\n2020-01-13,1240.25,\n"
 EXPECTED = {("AAA", date(2020, 1, 2)): 1234.5, ("BBB", date(2020, 1, 2)): 20.0, ("AAA", date(2020, 1, 13)): 1240.25}

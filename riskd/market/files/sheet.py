@@ -12,8 +12,8 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from riskd.errors import InputError
-from riskd.market import headers
-from riskd.market.dates import looks_like_date
+from riskd.market.files import headers
+from riskd.market.files.dates import looks_like_date
 
 MOST_BYTES = 512 * 2**20
 MOST_TITLE_ROWS = 50

@@ -6,11 +6,11 @@ from datetime import date
 from pathlib import Path
 
 from riskd.errors import InputError, suggestion
-from riskd.market import headers
-from riskd.market.dates import read_dates
-from riskd.market.numbers import is_missing, read_numbers
-from riskd.market.options import TextOptions
-from riskd.market.sheet import Row, Sheet, read_sheet
+from riskd.market.files import headers
+from riskd.market.files.dates import read_dates
+from riskd.market.files.numbers import is_missing, read_numbers
+from riskd.market.files.options import TextOptions
+from riskd.market.files.sheet import Row, Sheet, read_sheet
 
 # Ledgers write a loss as (1,234) or 1.234-, or put its sign before the currency's.
 LEDGER_LOSS = re.compile(r"[$€£¥ ]*\((.+)\)[$€£¥ ]*|(.+)-|[-\u2212] ?([$€£¥].+)")

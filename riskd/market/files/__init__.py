@@ -1,0 +1,1 @@
+"""Reading prices, positions and actual P&L from the files that users bring."""
