@@ -1,13 +1,17 @@
 """`ingest`."""
 
+from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from riskd.cli.console import log
-from riskd.cli.options import configuration
+from riskd.cli.options import configuration, date_option
 from riskd.errors import InputError
+
+if TYPE_CHECKING:
+    from riskd.config.settings import Config
 
 
 def ingest(
@@ -15,18 +19,17 @@ def ingest(
     files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="Default: every source.")] = None,
     symbol: Annotated[str | None, typer.Option(help="The instrument, for a file that holds one.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what is understood; store nothing.")] = False,
+    since: Annotated[date | None, date_option("--since", "Read feeds again from this day.")] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd, if a file leaves it open.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark, if a file leaves it open.")] = None,
     encoding: Annotated[str | None, typer.Option(help="For text that is not Unicode or Windows-1252.")] = None,
 ) -> None:
-    """Load price files. A changed price becomes a new revision."""
+    """Load prices from files and feeds. A changed price becomes a new revision."""
     from pydantic import ValidationError
 
     from riskd.config.loading import explain
     from riskd.market.files.options import ReadOptions
-    from riskd.market.files.prices import read_prices
     from riskd.service import ingest as loading
-    from riskd.service import previews
     from riskd.service.run import start_run
 
     try:
@@ -43,22 +46,40 @@ def ingest(
     config = configuration(context)
     if not (files or config.sources):
         raise InputError(f"{config.path} has no [[sources]]. Add one, or name a file.")
-    if dry_run:
-        paths = files or [path for source in config.sources for path in loading.files_of(config, source)]
-        for path, options in loading.with_options(config, paths, given):
-            print(f"{path}: {previews.preview(read_prices(path, options))}")
-        for name, portfolio in config.portfolios.items():
-            if portfolio.actual_pnl and not files:
-                print(previews.pnl_summary(name, loading.read_actual(config, name, portfolio.actual_pnl)))
+    only_files = files or all(source.path for source in config.sources)
+    if since and only_files:
+        raise InputError("--since applies to sources with a `url` or a `query`. Files are always read whole.")
+    if since and not date(1800, 1, 1) <= since <= config.schedule.today():
+        raise InputError(f"--since: {since} is not between 1800 and today. Give the first day to read again.")
+    if dry_run and files:
+        for path, options in loading.with_options(config, files, given):
+            print(loading.preview_file(path, options))
         return
+    if dry_run:
+        raise typer.Exit(_preview_sources(config, since))
     with start_run(config, "ingest") as run:
         if files:
             named = loading.with_options(config, files, given)
             lines = [line for path, options in named if (line := loading.ingest_file(run, path, options))]
         else:
-            lines = list(loading.ingest_sources(run))
+            lines = list(loading.ingest_sources(run, since))
     for line in lines:
         print(line)
     if not (lines or run.failures):
-        log.info("No file has changed since it was last loaded.")
+        log.info("No %s has changed since it was last loaded.", "file" if only_files else "source")
     raise typer.Exit(run.exit_status(1))
+
+
+def _preview_sources(config: "Config", since: date | None) -> int:
+    """Returns the exit status."""
+    from riskd.service.ingest import preview_sources
+
+    statuses = [0]
+
+    def fail(error: Exception) -> None:
+        log.error("%s", error)
+        statuses.append(2 if isinstance(error, InputError) else 1)
+
+    for text in preview_sources(config, since, fail):
+        print(text)
+    return max(statuses)

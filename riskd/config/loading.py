@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from riskd.config.settings import Config, DatabaseSettings, Instrument, Mail, Portfolio, Schedule, Settings, Validation
-from riskd.config.sources import PnlFile, Source
+from riskd.config.sources import SECRET_KEYS, PnlFile, Source
 from riskd.errors import InputError, suggestion
 from riskd.models.spec import ModelSpec
 
@@ -28,8 +28,6 @@ ADVICE = {
     ("instruments", "currency"): "Prices must already be in their portfolio's currency.",
     ("portfolios", "quantities"): "Give `value` and `weights`.",
     ("portfolios", "positions"): "Give `value` and `weights`.",
-    ("sources", "url"): "Download the prices to files, and give their `path`.",
-    ("sources", "query"): "Export the prices to files, and give their `path`.",
 }
 UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
 EXPECTED = {
@@ -84,5 +82,6 @@ def _problem(detail: ErrorDetails) -> str:
     if where == ["sources"]:
         return "write each source as a [[sources]] table, with double brackets."
     expected = EXPECTED.get(kind) or detail["msg"].removeprefix("Input ")
-    # A misplaced database URL may hold a password.
-    return f"{expected}." if where[0] == "database" else f"{expected}, not {value!r:.60}."
+    # A misplaced URL or header may hold a password.
+    secret = where[0] == "database" or (where[0] == "sources" and (len(where) == 2 or where[2] in SECRET_KEYS))
+    return f"{expected}." if secret else f"{expected}, not {value!r:.60}."

@@ -1,28 +1,31 @@
-"""Loading files of prices and of actual P&L, each in a transaction of its own."""
+"""Loading the configured sources, and files of prices and of actual P&L, each in a transaction of its own."""
 
 import glob
 import hashlib
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 
 from riskd.config.settings import Config
 from riskd.config.sources import PnlFile, Source
-from riskd.errors import InputError
+from riskd.errors import InputError, RiskdError
 from riskd.market.files.options import ReadOptions
 from riskd.market.files.pnl import read_pnl
 from riskd.market.files.prices import read_prices
-from riskd.service import intake
-from riskd.service.previews import pnl_summary
+from riskd.service import feeds, intake
+from riskd.service.previews import pnl_summary, preview
 from riskd.service.run import Run
 from riskd.store import actuals, locks, prices, valuations
 
 
-def ingest_sources(run: Run) -> Iterator[str]:
-    """Load every configured file, and yield a line about each one that had changed."""
+def ingest_sources(run: Run, since: date | None = None) -> Iterator[str]:
+    """Load every source, and yield a line about each file or reply with news. Feeds go back at least to `since`."""
     seen: set[Path] = set()
     for source in run.config.sources:
+        if source.path is None:
+            yield from feeds.ingest_feed(run, source, since)
+            continue
         paths: list[Path] = []
         with run.isolated():
             paths = files_of(run.config, source)
@@ -33,6 +36,34 @@ def ingest_sources(run: Run) -> Iterator[str]:
     for name, portfolio in run.config.portfolios.items():
         if portfolio.actual_pnl and (line := _ingest_pnl(run, name, portfolio.actual_pnl)):
             yield line
+
+
+def preview_sources(config: Config, since: date | None, fail: Callable[[Exception], None]) -> Iterator[str]:
+    """What `ingest_sources` would understand. `fail` is told of each source that cannot be read."""
+
+    @contextmanager
+    def isolated() -> Iterator[None]:
+        try:
+            yield
+        except RiskdError as error:
+            fail(error)
+
+    for source in config.sources:
+        if source.path is None:
+            yield from feeds.preview_feed(config, source, since, fail)
+            continue
+        with isolated():
+            for path, options in with_options(config, files_of(config, source), ReadOptions()):
+                with isolated():
+                    yield preview_file(path, options)
+    for name, portfolio in config.portfolios.items():
+        if portfolio.actual_pnl:
+            with isolated():
+                yield pnl_summary(name, read_actual(config, name, portfolio.actual_pnl))
+
+
+def preview_file(path: Path, options: ReadOptions) -> str:
+    return f"{path}: {preview(read_prices(path, options))}"
 
 
 def read_actual(config: Config, portfolio: str, source: PnlFile) -> dict[date, float]:
@@ -65,6 +96,8 @@ def ingest_file(run: Run, path: Path, options: ReadOptions) -> str | None:
 
 def files_of(config: Config, source: Source | PnlFile) -> list[Path]:
     """In order of name, so that of two dated files the later one has the last word."""
+    if source.path is None:
+        return []
     pattern = Path(source.path).expanduser()
     if (config.folder / pattern).is_file():
         return [config.folder / pattern]
