@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import partial
+from typing import Any
 
 from riskd.config.settings import Config
 from riskd.config.sources import Source
@@ -205,7 +206,10 @@ def _connect(config: Config, source: Source) -> Iterator[Fetch]:
         unforeseen = {name for name, _ in file.prices} - {symbol, source.symbol, *source.symbols.values()}
         if any(map(secrets.appear_in, unforeseen)):
             raise InputError("the reply has a secret where a symbol should be. Check the source, or set `symbol`.")
-        return replace(file, layout=secrets.hide(file.layout), notes=tuple(map(secrets.hide, file.notes)))
+        remarks: dict[str, Any] = {
+            name: tuple(map(secrets.hide, lines)) for name, lines in vars(file).items() if isinstance(lines, tuple)
+        }
+        return replace(file, layout=secrets.hide(file.layout), **remarks)
 
     with ExitStack() as stack:
         with _hiding(secrets):

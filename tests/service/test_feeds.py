@@ -211,9 +211,12 @@ def test_a_run_reports_on_a_feed_and_keeps_no_key(workspace, web, monkeypatch):
     assert_no_secret("".join([result.out, result.err, report, *stored]))
 
 
-def test_a_key_never_becomes_a_symbol(shared, web, monkeypatch):
+def test_a_key_in_the_header_row_is_neither_shown_nor_made_a_symbol(shared, web, monkeypatch):
     monkeypatch.setenv("KEY", KEY)
-    web.script = [Reply(f"date,{KEY}\n2020-01-02,1\n")]
+    web.script = [Reply(f"date,{KEY}\n2020-01-02,1\n")] * 2
+    shown = configure(shared, f'url = "{web.url}/${{KEY}}"\nsymbol = "A"').riskd("ingest", "--dry-run").out
+    assert "***" in shown
+    assert_no_secret(shown)
     assert "a secret where" in configure(shared, f'url = "{web.url}/${{KEY}}"').riskd("ingest", expect=2).err
 
 
