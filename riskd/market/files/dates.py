@@ -1,58 +1,114 @@
-"""Reading a column of dates. The order of day and month is decided by the whole file, or by the user."""
+"""Reading a column of dates. The order of day and month is decided by the whole table, or by the user."""
 
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 
 from riskd.errors import InputError
+from riskd.market.files.headers import key
+from riskd.market.files.months import MONTHS, WEEKDAYS
 
 ORDERS = ("dmy", "mdy", "ymd")
-MONTH_NAMES = "january february march april may june july august september october november december"
-MONTHS = {name[:length]: n for n, name in enumerate(MONTH_NAMES.split(), start=1) for length in (3, 4, 9)}
-TIME = r"(?:[T ] ?\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
-PART = r"(\d{1,4}|[A-Z]{3,9})"
-SPELLED = re.compile(rf"{PART}[-/., ]+{PART}[-/., ]+(\d{{1,4}}){TIME}", re.IGNORECASE | re.ASCII)
-COMPACT = re.compile(rf"((?:19|20)\d\d)(\d\d)(\d\d){TIME}", re.ASCII)
+ORDER_IN_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+SERIAL_ZERO = date(1899, 12, 30)
+SERIAL_ZERO_1904 = date(1904, 1, 1)
+
+ZONE = r"(?:Z|UTC|GMT|BST|[CWE]ES?T|MES?Z|[ECMP][SD]?T)? ?(?:[+-]\d\d(?::?\d\d)?)?"
+TIME = rf"(?:(?:[T ]|, ) ?\d{{1,2}}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?{ZONE})?"
+WORD = r"[^\W\d_]{2,12}"
+PART = rf"([0-9]{{1,4}}|{WORD})(?:(?<=[0-9])(?:st|nd|rd|th|er|º))?"
+GAP = r"[-/., ]+(?:(?:del?|of) )?"
+SPELLED = re.compile(rf"(?:({WORD})[., ]+)??{PART}{GAP}{PART}{GAP}([0-9]{{1,4}})\.?{TIME}", re.IGNORECASE)
+COMPACT = re.compile(rf"()((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?{TIME}", re.ASCII)
+RUN_TOGETHER = re.compile(rf"()(\d\d?)([A-Z]{{3}})(\d\d|\d{{4}}){TIME}", re.IGNORECASE | re.ASCII)
+SERIAL = re.compile(r"([1-9]\d{4})(?:[.,]\d+)?", re.ASCII)
+UNIX = re.compile(r"([1-9]\d{8,9})(?:000)?", re.ASCII)
+EVENING_IN_THE_WEST = re.compile(r"[T ](1[5-9]|2[0-3]):[03]0(:00(\.0+)?)? ?(Z|UTC|\+00:?00|-\d\d:?\d\d)$")
+
+Readings = dict[str, date]  # By order, for the orders under which a text is a date.
 
 
 def looks_like_date(text: str) -> bool:
-    return any(_read(text, order) for order in ORDERS)
+    """Written as a date. A count of days or seconds is one only in a column that is known to hold dates."""
+    return bool(_written(text))
 
 
-def read_dates(first_rows: Mapping[str, int], order: str | None) -> dict[str, date]:
-    """The date that each text means. `first_rows` says where each first appears, for messages."""
-    readings = {o: {text: _read(text, o) for text in first_rows} for o in ([order] if order else ORDERS)}
-    whole = {o: {t: d for t, d in found.items() if d} for o, found in readings.items() if all(found.values())}
+def could_be_date(text: str) -> bool:
+    return bool(_written(text) or _counted(text, SERIAL_ZERO))
+
+
+def read_dates(first_rows: Mapping[str, int], order: str | None, serial_zero: date) -> tuple[dict[str, date], str]:
+    """The date that each text means, and how, in words. `first_rows` says where each first appears."""
+    readings = {text: _written(text) or _counted(text, serial_zero) for text in first_rows}
+    fitting = {o: {t: found[o] for t, found in readings.items() if o in found} for o in ([order] if order else ORDERS)}
+    whole = {o: days for o, days in fitting.items() if len(days) == len(readings)}
     if not whole:
-        nearest = max(readings.values(), key=lambda found: sum(map(bool, found.values())))
-        text = next(text for text, day in nearest.items() if day is None)
-        problem = "does not fit the file's order of day and month" if looks_like_date(text) else "is not a date"
+        nearest = max(fitting.values(), key=len)
+        text = next(text for text in readings if text not in nearest)
+        problem = "does not fit the file's order of day and month" if readings[text] else "is not a date"
         raise InputError(f"row {first_rows[text]}: {text[:40]!r} {problem}. Write it as YYYY-MM-DD.")
     (first_order, first), *others = whole.items()
     for other_order, other in others:
         for text, day in first.items():
             # Nobody writes the month first between dots.
-            if other[text] != day and not (other_order == "mdy" and re.match(r"\d+\.\d+\.", text)):
+            if other[text] != day and not (other_order == "mdy" and re.match(r"\d+\. ?\d+\.", text)):
                 raise InputError(
                     f"row {first_rows[text]}: {text!r} could be {day} or {other[text]}, and no other row "
                     f'decides it. Set `date_order` (--date-order) to "{first_order}" or "{other_order}".'
                 )
-    return first
+    return first, _in_words(readings, first_order)
 
 
-def _read(text: str, order: str) -> date | None:
-    """The date under this order, unless the text shows its own. A time of day is ignored."""
-    match = SPELLED.fullmatch(text) or COMPACT.fullmatch(text)
-    if not match:
-        return None
-    parts = match.groups()
-    if parts[0].isalpha():
-        order = "mdy"
-    elif len(parts[0]) == 4:
-        order = "ymd"
-    elif parts[1].isalpha():
-        order = "dmy"
+def check_not_half_converted(first_rows: Mapping[str, int], days: Mapping[str, date]) -> None:
+    """A spreadsheet that imports dates in the wrong order swaps those that it can, and leaves the rest as text."""
+    texts = [text for text in days if len(_written(text)) in (1, 2)]
+    cells = [text for text, day in days.items() if text.startswith(day.isoformat()) or SERIAL.fullmatch(text)]
+    swappable = [text for text in cells if days[text].day != days[text].month]
+    if texts and swappable and all(days[t].day > 12 for t in texts) and all(days[c].day <= 12 for c in cells):
+        raise InputError(
+            f"row {first_rows[swappable[0]]} holds the date {days[swappable[0]]} and row {first_rows[texts[0]]} the "
+            f"text {texts[0]!r}, so the spreadsheet may have swapped days and months. Use the file that it was "
+            "made from, or write every date as YYYY-MM-DD."
+        )
+
+
+def check_not_shifted(first_rows: Mapping[str, int], days: Mapping[str, date]) -> None:
+    """Midnight at an exchange, written in a zone to its west, falls on the day before: the week runs from Sunday."""
+    weekdays = {day.isoweekday() for day in days.values()}
+    if weekdays == {7, 1, 2, 3, 4} and all(map(EVENING_IN_THE_WEST.search, days)):
+        text = next(text for text, day in days.items() if day.isoweekday() == 7)
+        raise InputError(
+            f"row {first_rows[text]}: {text!r} is a Sunday and no row is a Friday, so a change of time zone seems to "
+            "have moved every date back a day. Export the dates in the exchange's zone, or without a time."
+        )
+
+
+def _in_words(readings: Mapping[str, Readings], order: str) -> str:
+    if not readings:
+        return "none"
+    open_to_order = (text for text, found in readings.items() if len({found.get(o) for o in ORDERS}) > 1)
+    if text := next(open_to_order, None):
+        return f"{ORDER_IN_WORDS[order]}, {text!r} is {readings[text][order]}"
+    text = next(iter(readings))
+    return f"{text!r} is {readings[text][order]}"
+
+
+@lru_cache(maxsize=2**16)
+def _written(text: str) -> Readings:
+    """A text that shows its own order is the same date under every order. A time of day is ignored."""
+    match = len(text) < 80 and (SPELLED.fullmatch(text) or COMPACT.fullmatch(text) or RUN_TOGETHER.fullmatch(text))
+    if not match or (match[1] and key(match[1]) not in WEEKDAYS):
+        return {}
+    parts = match.groups()[1:]
+    own = "mdy" if parts[0].isalpha() else "ymd" if len(parts[0]) == 4 else "dmy" if parts[1].isalpha() else None
+    if own:
+        return dict.fromkeys(ORDERS, day) if (day := _date(parts, own)) else {}
+    return {order: day for order in ORDERS if (day := _date(parts, order))}
+
+
+def _date(parts: tuple[str, ...], order: str) -> date | None:
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     with suppress(ValueError):
         number = int(year)
@@ -61,5 +117,16 @@ def _read(text: str, order: str) -> date | None:
             if number > datetime.now(UTC).year:
                 return None
         if 1800 <= number <= 2200 and len(day) <= 2:
-            return date(number, MONTHS.get(month.lower()) or int(month), int(day))
+            return date(number, MONTHS.get(key(month)) or int(month), int(day))
     return None
+
+
+def _counted(text: str, serial_zero: date) -> Readings:
+    """A spreadsheet's serial number, or Unix time at midnight UTC: at any other hour the day depends on the zone."""
+    if serial := SERIAL.fullmatch(text):
+        day = serial_zero + timedelta(days=int(serial[1]))
+    elif (unix := UNIX.fullmatch(text)) and int(unix[1]) % 86_400 == 0:
+        day = date(1970, 1, 1) + timedelta(seconds=int(unix[1]))
+    else:
+        return {}
+    return dict.fromkeys(ORDERS, day) if day.year <= datetime.now(UTC).year + 1 else {}

@@ -1,52 +1,126 @@
-"""Reading prices as numbers. The decimal mark is decided by the whole file, or by the user."""
+"""Reading figures as numbers. The decimal mark is decided by the whole table, or by the user."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import takewhile
+from typing import cast
 
 from riskd.errors import InputError
+from riskd.market.files.cells import Numeric
 
-MISSING = frozenset(["", ".", "-", "--", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "#na", "nan", "null", "none"])
-DECORATION = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
-PLAIN = re.compile(r"\d+\.\d+", re.ASCII)
+MISSING = frozenset(
+    ["", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan"]
+) | {"null", "none", "\\n", "nd", "n/d", "n.d.", "n.v.", "k.a.", "#na", "#nv", "#n/d", "#n/b"}
+CODES = (
+    "USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK PLN CZK HUF RON BGN ISK TRY RUB CNY HKD SGD INR KRW BRL MXN ZAR ILS"
+)
+CURRENCY = rf"(?:US|AU|CA|HK|NZ|[ACRS])?\$|[€£¥₹₩₽₺₪]|zł|Kč|Ft|kr\.?|S?Fr\.|{'|'.join(CODES.split())}"
+CURRENCY_AT_AN_END = re.compile(rf"^([-+(]?) ?(?:{CURRENCY}) ?| ?(?:{CURRENCY}) ?([-)]?)$")
+ANY_CURRENCY = re.compile(CURRENCY)
+# Ledgers write a negative as (1,234) or 1.234-. But 12,- is twelve and no cents.
+LEDGER_NEGATIVE = re.compile(r"\( ?(.+?) ?\)|(.*\d) ?-|- (.+)")
+NO_CENTS = re.compile(r"(?<=\d[.,])--?$")
+DECORATION = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    | {chr(0xFEE0 + ord(character)): character for character in "0123456789.,+-"}  # Full-width forms.
+)
+LONGEST = 400
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+"
+    lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else ""
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+{lakhs}"
     return re.compile(rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
 PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+PLAIN = {mark: re.compile(rf"-?\d+(?:[{mark}]\d+)?", re.ASCII) for mark in ".,"}
 TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+MARK_IN_WORDS = {".": "decimal point", ",": "decimal comma"}
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in MISSING
+    """Bloomberg adds its reason to #N/A."""
+    lower = text.lower()
+    return lower in MISSING or lower.startswith("#n/a")
 
 
-def read_numbers(texts: Sequence[str], decimal: str | None, delimiter: str, where: Callable[[int], str]) -> list[float]:
-    """The numbers, all under one decimal mark. `where` describes a position, for messages."""
-    if decimal is None and delimiter == "," and not any("," in text for text in texts):
-        decimal = "."
-    readings = {mark: [_read(text, mark) for text in texts] for mark in decimal or ".,"}
-    whole = [values for values in readings.values() if None not in values]
+def is_number(text: str) -> bool:
+    return _read(text, ".") is not None or _read(text, ",") is not None
+
+
+def currency_of(text: str) -> str | None:
+    found = ANY_CURRENCY.search(text)
+    return found[0] if found else None
+
+
+def read_numbers(
+    texts: Sequence[str], decimal: str | None, witnesses: Iterable[str], where: Callable[[int], str]
+) -> tuple[list[float], str]:
+    """The numbers, all under one decimal mark, and how, in words.
+
+    `witnesses` are the table's other figures, heard only if these leave the mark open. `where` describes a position.
+    """
+    readings = {mark: list(takewhile(_is_read, _read_all(texts, mark))) for mark in decimal or ".,"}
+    whole = {mark: cast(list[float], values) for mark, values in readings.items() if len(values) == len(texts)}
     if not whole:
-        mark, nearest = min(readings.items(), key=lambda reading: reading[1].count(None))
+        mark, nearest = min(((m, list(_read_all(texts, m))) for m in readings), key=lambda pair: pair[1].count(None))
         bad = nearest.index(None)
         raise InputError(
             f"{where(bad)}: {texts[bad][:40]!r} is not a number like 1234{mark}56. "
             "Correct it, or leave the cell empty if there is none."
         )
-    if whole[0] != whole[-1]:
-        at = next(i for i, (one, other) in enumerate(zip(*whole, strict=True)) if one != other)
-        raise InputError(
-            f"{where(at)}: {texts[at]!r} could be {whole[0][at]:g} or {whole[1][at]:g}, and no other cell "
-            'decides it. Set `decimal` (--decimal) to "." or ",".'
-        )
-    return [value for value in whole[0] if value is not None]
+    mark = next(iter(whole))
+    if len(whole) == 2 and whole["."] != whole[","]:
+        if len(marks := _marks_shown(witnesses)) != 1:
+            at = next(i for i, (one, other) in enumerate(zip(*whole.values(), strict=True)) if one != other)
+            raise InputError(
+                f"{where(at)}: {texts[at]!r} could be {whole['.'][at]:g} or {whole[','][at]:g}, and no other cell "
+                'decides it. Set `decimal` (--decimal) to "." or ",".'
+            )
+        (mark,) = marks
+    return whole[mark], _in_words(texts, whole[mark], mark)
+
+
+def _in_words(texts: Sequence[str], values: Sequence[float], mark: str) -> str:
+    for text, value in zip(texts, values, strict=True):
+        if type(text) is not Numeric and ("." in text or "," in text):
+            return f"{MARK_IN_WORDS[mark]}, {text!r} is {value!r}"
+    return "as the workbook stores them" if Numeric in map(type, texts) else "all whole"
+
+
+def _marks_shown(texts: Iterable[str]) -> set[str]:
+    fits = ([mark for mark in ".," if _read(text.rstrip("% "), mark) is not None] for text in _typed(texts))
+    return {marks[0] for marks in fits if len(marks) == 1}
+
+
+def _typed(texts: Iterable[str]) -> set[str]:
+    return {text for text in texts if type(text) is not Numeric}
+
+
+def _is_read(value: float | None) -> bool:
+    return value is not None
+
+
+def _read_all(texts: Iterable[str], decimal: str) -> Iterator[float | None]:
+    plain = PLAIN[decimal].fullmatch
+    return (float(text.replace(",", ".")) if plain(text) else _read(text, decimal) for text in texts)
 
 
 def _read(text: str, decimal: str) -> float | None:
-    if decimal == "." and PLAIN.fullmatch(text):
+    if type(text) is Numeric:
         return float(text)
-    bare = text.translate(DECORATION).strip("$€£¥ ")
-    return float(bare.translate(TO_PYTHON[decimal])) if PATTERNS[decimal].fullmatch(bare) else None
+    if len(text) > LONGEST:
+        return None
+    if not PATTERNS[decimal].fullmatch(text):
+        text = _undecorated(text)
+        if not PATTERNS[decimal].fullmatch(text):
+            return None
+    return float(text.translate(TO_PYTHON[decimal]))
+
+
+def _undecorated(text: str) -> str:
+    bare = CURRENCY_AT_AN_END.sub(lambda found: found[1] or found[2] or "", text.translate(DECORATION)).strip("$€£¥ ")
+    if negative := LEDGER_NEGATIVE.fullmatch(bare):
+        return "-" + "".join(negative.groups("")).strip("$€£¥ ")
+    return NO_CENTS.sub("", bare)

@@ -3,7 +3,7 @@
 import unicodedata
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 LONGEST_NAME = 63
 
@@ -35,7 +35,9 @@ class TextOptions(BaseModel):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
+    sheet: Annotated[str, Field(min_length=1)] | None = None
 
 
 class ReadOptions(TextOptions):
     symbol: Name | None = None
+    column: Annotated[str, Field(min_length=1)] | None = None

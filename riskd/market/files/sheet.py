@@ -1,146 +1,136 @@
-"""From a file's bytes to a header and rows of text: compression, encoding, delimiter and title rows."""
+"""One table, from a text file or a workbook: its header, its rows of data, and what lies around them."""
 
-import codecs
-import csv
-import gzip
-import io
-import unicodedata
-import zlib
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, pairwise
-from pathlib import Path
+from datetime import date
+from functools import cached_property
+from operator import itemgetter
 
-from riskd.errors import InputError
+from riskd.errors import InputError, listing
 from riskd.market.files import headers
-from riskd.market.files.dates import looks_like_date
+from riskd.market.files.cells import UNCALCULATED, Row
+from riskd.market.files.dates import SERIAL_ZERO, could_be_date
+from riskd.market.files.heading import MOST_LABEL_ROWS, Heading, is_label_row
+from riskd.market.files.numbers import is_missing, is_number
 
-MOST_BYTES = 512 * 2**20
-MOST_TITLE_ROWS = 50
-DELIMITERS = ",;\t|"
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16, whose mark it begins with.
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-
-@dataclass(frozen=True, slots=True)
-class Row:
-    number: int  # The line in the file, as an editor counts it.
-    cells: list[str]
+CAPTION = re.compile(r"©|[^\W\d][^\d:]*:( |$)")
 
 
 @dataclass(frozen=True)
 class Sheet:
+    titles: list[Row]
     header: Row
-    rows: list[Row]  # Without blank rows, and all as wide as the header.
+    labels: list[Row]  # Between the header and the data.
+    numbers: list[int]  # Of the rows.
+    rows: list[tuple[str, ...]]  # Without blank rows, and all as wide as the header.
     date_column: int
-    delimiter: str
-    guessed_encoding: bool
+    delimiter: str  # Empty in a workbook.
     notes: tuple[str, ...]
+    code_page: str | None = None  # If it is a guess.
+    serial_zero: date = SERIAL_ZERO
+    place: str = ""  # The member and the sheet, for messages.
+    has_siblings: bool = False  # Whether other sheets of its workbook were read too.
+    name: str | None = None  # What its instrument is called, if nothing else says.
+
+    def column(self, column: int) -> list[str]:
+        return list(map(itemgetter(column), self.rows))
+
+    @cached_property
+    def dates(self) -> list[str]:
+        return self.column(self.date_column)
+
+    def others(self) -> list[int]:
+        """The named columns, apart from the dates."""
+        return [i for i, name in enumerate(self.header.cells) if name and i != self.date_column]
 
     def first_rows(self) -> dict[str, int]:
         """Each date as it is written, and the row on which it first appears."""
-        rows = (row for row in reversed(self.rows) if row.cells[self.date_column])
-        return dict(sorted({row.cells[self.date_column]: row.number for row in rows}.items(), key=lambda item: item[1]))
+        first = dict(zip(reversed(self.dates), reversed(self.numbers), strict=True))
+        return {text: first[text] for text in dict.fromkeys(self.dates) if text}
+
+    def is_text(self, column: int) -> bool:
+        """A column of remarks: something is written there, but never a digit, so no figure is lost with it."""
+        if any(character.isdigit() for row in self.rows for character in row[column]):
+            return False
+        return any(not (is_missing(row[column]) or row[column] == UNCALCULATED) for row in self.rows)
+
+    def check_named_once(self, columns: Iterable[int]) -> None:
+        used, seen = {self.header.cells[i] for i in columns} - {""}, set()
+        for name in filter(used.__contains__, self.header.cells):
+            if name in seen:
+                raise InputError(f"row {self.header.number} names {name!r} twice. Keep one such column.")
+            seen.add(name)
 
 
-def read_sheet(path: Path, encoding: str | None, headers_wanted: str) -> Sheet:
-    """Errors name the row, or suggest `headers_wanted`; the caller adds the file."""
-    text, guessed = _decode(_content(path), encoding)
-    notes = ["read as Windows-1252"] if guessed else []
-    delimiter, header, date_column = _find_header(text, headers_wanted)
-    rows = [row for row in _rows(text, delimiter) if row.number > header.number]
-    while rows and _is_footer(rows[-1]):
-        notes.append(f"skipped the footer on row {rows.pop().number}")
-    width = len(header.cells)
-    for row in rows:
-        if any(row.cells[width:]):
-            raise InputError(
-                f"row {row.number} has {len(row.cells)} cells but the header has {width}. "
-                f"Remove the extra cells, or quote a value that contains {delimiter!r}."
-            )
-        row.cells[width:] = [""] * (width - len(row.cells))
-    return Sheet(header, rows, date_column, delimiter, guessed, tuple(notes))
+def build_sheet(stream: Iterator[Row], heading: Heading) -> Sheet:
+    header, at = heading.header, heading.date_column
+    titles: list[Row] = []
+    numbers: list[int] = []
+    rows: list[tuple[str, ...]] = []
+    for number, cells in stream:
+        if number > header.number:
+            numbers.append(number)
+            rows.append(cells)
+        elif number < header.number:
+            titles.append(Row(number, cells))
+
+    labels: list[Row] = []
+    while rows and len(labels) < MOST_LABEL_ROWS and is_label_row(Row(numbers[0], rows[0]), at):
+        labels.append(Row(numbers.pop(0), rows.pop(0)))
+    footers = []
+    while rows and _is_footer(Row(numbers[-1], rows[-1]), at):
+        footers.append(numbers.pop())
+        rows.pop()
+    _fit_to_header(numbers, rows, heading)
+    if inner := _inner_headers_and_totals(numbers, rows, heading):
+        rows = [cells for number, cells in zip(numbers, rows, strict=True) if number not in inner]
+        numbers = [number for number in numbers if number not in inner]
+
+    skipped = {"the footer": footers, "a total or a repeated header": list(inner)}
+    notes = tuple(f"skipped {what} on {rows_in_words(found)}" for what, found in skipped.items() if found)
+    sheet = Sheet(titles, header, labels, numbers, rows, at, heading.delimiter, notes)
+    sheet.check_named_once([at])
+    return sheet
 
 
-def _content(path: Path) -> bytes:
-    try:
-        with path.open("rb") as stream:
-            content = stream.read(MOST_BYTES + 1)
-        if content.startswith(b"\x1f\x8b") and len(content) <= MOST_BYTES:
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MOST_BYTES + 1)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"the gzip data is damaged ({error}). Fetch the file again.") from None
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.") from None
-    if len(content) > MOST_BYTES:
-        raise InputError(f"is larger than {MOST_BYTES // 2**20} MB. Split it into several files.")
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("is a spreadsheet or a zip archive. Save the prices as CSV.")
-    return content
+def rows_in_words(numbers: Sequence[int]) -> str:
+    return f"row{'s' if len(numbers) > 1 else ''} {listing(map(str, sorted(numbers)))}"
 
 
-def _decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
-    """The text, and whether its code page is a guess."""
-    marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-    if not (marked or encoding) and b"\0" in content[:2]:
-        marked = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    chosen = marked or encoding
-    for candidate in [chosen] if chosen else ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(candidate)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return unicodedata.normalize("NFC", text).rstrip("\x1a"), candidate == "cp1252" and not chosen
-    raise InputError(f"is not {chosen or 'UTF-8'} text. Save it as UTF-8 CSV, or set `encoding`.")
+def _fit_to_header(numbers: list[int], rows: list[tuple[str, ...]], heading: Heading) -> None:
+    width = len(heading.header.cells)
+    # Where every line ends on a delimiter, a cell that was split in two spills into the unnamed last column.
+    named = max((i + 1 for i, name in enumerate(heading.header.cells) if name), default=width)
+    for place, cells in enumerate(rows):
+        if len(cells) != width:
+            if len(cells) > width and any(cells[named if named > heading.date_column + 1 else width :]):
+                raise InputError(
+                    f"row {numbers[place]} has {len(cells)} cells but the header has {width}. "
+                    f"Remove the extra cells, or quote a value that contains {heading.delimiter!r}."
+                )
+            rows[place] = cells[:width] + ("",) * (width - len(cells))
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    number = 1
-    try:
-        for cells in reader:
-            stripped = [cell.strip() for cell in cells]
-            if any(stripped) and not stripped[0].startswith("# "):
-                yield Row(number, stripped)
-            number = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"row {number} is not valid CSV ({error}). Check its quotes.") from None
+def _inner_headers_and_totals(numbers: list[int], rows: list[tuple[str, ...]], heading: Heading) -> set[int]:
+    at = heading.date_column
+    odd = {text for text in set(map(itemgetter(at), rows)) if not could_be_date(text)}
+    totals = {text for text in odd if _is_total(text)}
+    found = ((number, cells) for number, cells in zip(numbers, rows, strict=True) if cells[at] in odd)
+    return {number for number, cells in found if cells == heading.header.cells or cells[at] in totals}
 
 
-def _find_header(text: str, wanted: str) -> tuple[str, Row, int]:
-    """The first row that names a date column; failing that, the one above the first row that opens on a date."""
-    openings = {d: list(islice(_rows(text[:100_000], d), MOST_TITLE_ROWS)) for d in DELIMITERS}
-    if not any(openings.values()):
-        raise InputError("is empty. Remove it, or export it again.")
-    found = [
-        (delimiter, row, column)
-        for delimiter, rows in openings.items()
-        for row in rows
-        if len(row.cells) > 1 and not any(map(_is_written_date, row.cells))
-        if (column := headers.find(row.cells, headers.DATE)) is not None
-    ] or [
-        (delimiter, row, 0)
-        for delimiter, rows in openings.items()
-        for row, below in pairwise(rows)
-        if len(row.cells) > 1 and looks_like_date(below.cells[0]) and not looks_like_date(row.cells[0])
-    ]
-    if not found:
-        raise InputError(f"has no header with a date column. Begin it with {wanted}.")
-    return min(found, key=lambda candidate: (candidate[1].number, -len(candidate[1].cells)))
+def _is_total(text: str) -> bool:
+    return any(headers.is_among(word, headers.TOTAL) for word in [text, *text.split()[:1]])
 
 
-def _is_written_date(cell: str) -> bool:
-    """A date, as in the title `Date,2024-01-05`. Eight bare digits could as well be an instrument's code."""
-    return looks_like_date(cell) and not cell.isdigit()
-
-
-def _is_footer(row: Row) -> bool:
-    """A lone remark, such as the source. It holds no price, so none is lost."""
-    filled = [cell for cell in row.cells if cell]
-    return len(filled) == 1 and not filled[0][0].isdigit()
+def _is_footer(row: Row, date_column: int) -> bool:
+    """A closing total, or a remark such as the source. Neither holds a dated figure, so none is lost."""
+    if could_be_date(row.cell(date_column)):
+        return False
+    first, *rest = filled = [cell for cell in row.cells if cell]
+    if CAPTION.match(first) or not (rest or first[0].isdigit()):
+        return True
+    if any(map(_is_total, filled)) and not any(map(str.isdigit, row.cell(date_column)[:1])):
+        return True
+    return any(map(str.isalpha, first)) and not any(map(is_number, filled))

@@ -1,4 +1,5 @@
 import gzip
+import math
 from datetime import date
 
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 
 from riskd.errors import InputError
 from riskd.market.files.options import ReadOptions
-from riskd.market.files.prices import read_prices
+from riskd.market.files.prices import NoPrices, read_prices
 
 WIDE = "date,AAA,BBB\n2020-01-02,1234.5,20\n2020-01-13,1240.25,\n"
 EXPECTED = {("AAA", date(2020, 1, 2)): 1234.5, ("BBB", date(2020, 1, 2)): 20.0, ("AAA", date(2020, 1, 13)): 1240.25}
@@ -42,6 +43,26 @@ def read(tmp_path_factory):
         'date,AAA,BBB\n"Jan 2, 2020",1234.5,2e1\n13-Jan-20,1240.25,.\n',
         "date,AAA,BBB,\n2020-01-02 00:00:00-05:00,1234.5,20,\n2020-01-13T17:30:00Z,1240.25,,\n",
         '"","date","AAA","BBB","note"\n"1",2020-01-02,1234.5,20,checked\n"2",2020-01-13,1240.25,NA,\n',
+        "sep=;\ndate;AAA;BBB\n;EUR;EUR\n43832;1 234,5;20\n43843;1'240,25;\u2013\nTotal;2474,75;20\n2 rows;;\n",
+        "Period,Daily\n,AAA,BBB\n2020-01-02,1234.5,20\n2020-01-13,1240.25\nSource: us, 2020\n",
+        "Date,,\nJour,AAA,BBB\n,-,USD\n2020-01-02,1234.5,20\n2020-01-13,1240.25,#N/A Invalid Security\n",
+        "date,AAA,BBB\n2020-01-02,1234.5,20\nSubtotal,1,2\ndate,AAA,BBB\n2020-01-13,1240.25,\n",
+        ",,When,AAA,BBB\n,,2020-01-02,1234.5,20\n,,2020-01-13,1240.25,\n",
+        "Date,AAA,BBB,Comment\n2020-01-02,1234.5,20,see 2019\n2020-01-13,1240.25,,\n",
+        "Titre;Séance;Cours (EUR)\nAAA;2 janv. 2020;1234,5\nBBB;2 janv. 2020;20\nAAA;13 janv. 2020;1240,25\n",
+        "date,ticker,NAV\n2020-01-02,AAA,1234.5\n2020-01-02,BBB,20\n2020-01-13,AAA,1240.25\n",
+        # yfinance and pandas, by field and by ticker, with the dates as the index or as a column.
+        "Price,Adj Close,Adj Close,Close,Close\nTicker,AAA,BBB,AAA,BBB\nDate,,,,\n"
+        "2020-01-02,1234.5,20,9,9\n2020-01-13,1240.25,,9,\n",
+        "Ticker,AAA,AAA,BBB,BBB\nPrice,Open,Close,Open,Close\nDate,,,,\n2020-01-02,9,1234.5,9,20\n2020-01-13,9,1240.25\n",
+        "Price,Adj Close,Close,Close,Close\nTicker,GONE,AAA,BBB,GONE\nDate,,,,\n2020-01-02,,1234.5,20,\n"
+        "2020-01-13,,1240.25,,\n",
+        "Date,Close,Close,Volume,Volume\n,AAA,BBB,AAA,BBB\n2020-01-02,1234.5,20,9,9\n2020-01-13,1240.25,,9,9\n",
+        "Date,AAA,AAA,BBB,BBB\n,Close,Low,Close,Low\n2020-01-02,1234.5,9,20,9\n2020-01-13,1240.25,9,,9\n",
+        "Price,Date,Close,Close\nTicker,,AAA,BBB\n0,2020-01-02,1234.5,20\n1,2020-01-13,1240.25,\n",
+        "Close,Close,Price\nBBB,AAA,Ticker\n,,Date\n20,1234.5,2020-01-02\n,1240.25,2020-01-13\n",
+        "Price,Close,Close,Note\nTicker,AAA,BBB,ok\nDate,,,ok\n2020-01-02,1234.5,20,ok\n2020-01-13,1240.25,,ok\n",
+        ",AAA,,BBB,\nDates,PX_LAST,PX_VOLUME,PX_LAST,PX_VOLUME\n2020-01-02,1234.5,9,20,9\n2020-01-13,1240.25,9,,\n",
     ],
 )
 def test_ordinary_forms_of_the_same_prices(read, content):
@@ -52,6 +73,100 @@ def test_one_instrument_takes_the_adjusted_close_and_its_name(read):
     bars = "Date,Open,High,Low,Close,Adj Close,Volume\n2020-01-02,1,2,3,4,5,0\n"
     assert read(bars, "SIE.DE.csv") == {("SIE.DE", date(2020, 1, 2)): 5.0}
     assert read(bars, symbol="X") == read("day,anything\n2020-01-02,5", symbol="X") == {("X", date(2020, 1, 2)): 5.0}
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"),
+    [
+        ("Datum;Eröffnung;Hoch;Schlusskurs", "cp1252"),
+        ("Date;Ouverture;Plus haut;Clôture", "cp1252"),
+        ("FECHA;APERTURA;MÁXIMO;ÚLTIMO", "cp1252"),
+        ("Data;Apertura;Chiusura;Chiusura aggiustata", "utf-8"),
+        ("Data;Abertura;Máxima;Fechamento", "cp1252"),
+        ("Datum;Open;Hoog;Slot", "utf-8"),
+        ("Data;Najwyższy;Najniższy;Zamknięcie", "cp1250"),
+        ("Дата;Открытие;Объём;Закрытие", "cp1251"),
+        ("Exchange Date;Net;%Chg;Close", "utf-8"),
+        ("Date;Open;High;Close (USD)", "utf-8"),
+    ],
+)
+def test_the_close_is_found_in_each_language(read, header, encoding):
+    assert read(f"{header}\n13.01.2020;1;2;3,5\n".encode(encoding), "X.csv") == {("X", date(2020, 1, 13)): 3.5}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",SPX Index\nDates,Last Price\n2020-01-02,5\n",
+        "Symbol,SPX\nDate,Close\n2020-01-02,5\n",
+        "Date,Close\n,USD\n2020-01-02,5\n",
+        "Date,Close\n,NA\n2020-01-02,5\n",
+        "Date,Open,High,Close,Deliverable\n2020-01-02,1,2,5,7\n",
+        '"Date","Price","Open"\n"Jan 02, 2020","5","1"\n\n"","Highest:5.00","Lowest:1.00","Average:3.00"\n',
+    ],
+)
+def test_a_text_file_of_one_instrument_keeps_its_name(read, content):
+    assert read(content, "X.csv") == {("X", date(2020, 1, 2)): 5.0}
+
+
+def test_tickers_that_are_also_column_names_stay_tickers(read):
+    prices = read("date,NAV,PX,NET,MAX,LOW,NOTE\n2020-01-02,1,2,3,4,5,6")
+    assert [symbol for symbol, _ in prices] == ["NAV", "PX", "NET", "MAX", "LOW", "NOTE"]
+    stacked = "Ticker,LOW,OPEN\nPrice,Close,Close\nDate,,\n2020-01-02,1,2\n"
+    assert read(stacked) == {("LOW", date(2020, 1, 2)): 1.0, ("OPEN", date(2020, 1, 2)): 2.0}
+    with pytest.raises(InputError, match="names no price column"):
+        read("date,PX,AAPL\n2020-01-02,1,2", symbol="AAPL")
+
+
+def test_one_ticker_in_a_header_of_several_rows(read):
+    content = "Price,Close,Volume\nTicker,0005,0005\nDate,,\n2020-01-02,5,9\n"
+    assert read(content) == {("0005", date(2020, 1, 2)): 5.0}
+    assert read(content, symbol="HSBC") == {("HSBC", date(2020, 1, 2)): 5.0}
+    assert read("Date,Close,Volume\n,AAPL,AAPL\n2020-01-02,5,9\n") == {("AAPL", date(2020, 1, 2)): 5.0}
+    with pytest.raises(InputError, match="has several instruments in rows 1 and 2"):
+        read("Price,Close,Close\nTicker,A,B\nDate,,\n2020-01-02,5,9\n", symbol="A")
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "symbol"),
+    [
+        ("Date,Close,Adj Close\n2020-01-02,5,9", "close", "file"),
+        ("Date,Bid,Ask\n2020-01-02,5,9", "Bid", "file"),
+        ("date,symbol,eod,price\n2020-01-02,A,5,9", "EOD", "A"),
+        ("date,DAX,CAC\n2020-01-02,5,9", "DAX", "DAX"),
+        ("Price,Adj Close,Close\nTicker,A,A\nDate,,\n2020-01-02,9,5", "Close", "A"),
+    ],
+)
+def test_column_picks_the_price(read, content, column, symbol):
+    assert read(content, column=column) == {(symbol, date(2020, 1, 2)): 5.0}
+
+
+def test_a_column_that_is_not_there_is_refused(read):
+    with pytest.raises(InputError, match=r"has no single column 'Clsoe'\. Did you mean 'Close'"):
+        read("Date,Close\n2020-01-02,5", column="Clsoe")
+
+
+def test_zero_and_negative_prices_come_with_their_rows(tmp_path):
+    (tmp_path / "oil.csv").write_text("date,WTI\n2020-04-17,18.27\n2020-04-20,-37.63\n\n2020-04-21,0\n")
+    file = read_prices(tmp_path / "oil.csv", ReadOptions())
+    assert list(file.prices.values()) == [18.27, -37.63, 0.0]
+    assert file.non_positive == {("WTI", date(2020, 4, 20)): 3, ("WTI", date(2020, 4, 21)): 5}
+
+
+@pytest.mark.parametrize(
+    "content", ["Date,Open,Close\n", "date,A\n2020-01-02,null\n", "Price,Close\nTicker,A\nDate,\n"]
+)
+def test_a_header_alone_has_its_own_error(read, content):
+    with pytest.raises(NoPrices, match=r"file\.csv: has a header but no prices"):
+        read(content)
+
+
+def test_an_accent_that_the_latin_code_pages_share_needs_no_setting(read):
+    assert read("date,Nestlé\n2020-01-02,1\n".encode("cp1252")) == {("Nestlé", date(2020, 1, 2)): 1.0}
+
+
+def test_other_columns_may_decide_the_decimal_mark(read):
+    assert read("Date;Open;Close\n2020-01-02;1,23;1,234\n") == {("file", date(2020, 1, 2)): 1.234}
 
 
 def test_symbols_stay_text(read):
@@ -73,15 +188,27 @@ def test_settings_decide_what_the_file_leaves_open(read):
         (WIDE + "2020-01-14,12x,1\n", "row 4, AAA: '12x' is not a number"),
         (WIDE + "2020-01-14,inf,1\n", "row 4, AAA: 'inf' is not a number"),
         (WIDE + "2020-01-14,1_000,1\n", "row 4, AAA: '1_000' is not a number"),
-        (WIDE + "2020-01-14,1e999,1\n", "row 4, AAA: the price 1e999 is not positive and finite"),
-        (WIDE + "2020-01-14,1,-37.63\n", "row 4, BBB: the price -37.63 is not positive"),
-        (WIDE + "2020-01-14,0,1\n", "row 4, AAA: the price 0 is not positive"),
+        (WIDE + "2020-01-14,1e999,1\n", "row 4, AAA: the price 1e999 is not finite"),
+        (WIDE + "2020-01-14,#DIV/0!,1\n", "row 4, AAA: '#DIV/0!' is not a number"),
+        (WIDE + "2020-01-14,5%,1\n", "row 4, AAA: '5%' is not a number"),
+        (WIDE + "Jnu 14 2020,1,1\n", "row 4: 'Jnu 14 2020' is not a date"),
+        ("symbol,date,price\nA,2020-01-02,1\nNYSE:B,soon,2\n", "row 3: 'soon' is not a date"),
+        ("date,symbol,price,\n2020-01-02,A,1,234.5,\n", "row 2 has 5 cells but the header has 4"),
+        ('date,symbol,price,x\n2020-01-02,A,1,"y\n2020-01-03,A,2,z\n', "row 2 opens a quote"),
+        ("Date,PX_LAST,,Date,PX_LAST\n2020-01-02,1,,2020-01-03,2\n", "row 1 names 'Date' twice"),
+        ("date,symbol,quantity\n2020-01-02,A,100\n", "row 1 names no price column"),
+        ("Date,January\n,AAA\n2020-01-02,1\n", "row 2: 'AAA' is not a number, a currency or a plain unit"),
+        ("Price,Volume,Close\nTicker,A,B\nDate,,\n2020-01-02,1,2\n", "rows 1 and 2 name no price column for A"),
+        ("Price,Close,Close\nTicker,A,A\nDate,,\n2020-01-02,1,2\n", "name 'Close' twice for A"),
+        ("date,Crème\n2020-01-02,1\n".encode("cp1252"), "set `encoding`"),
+        ('{"date": "2020-01-02", "close": 1}', "is JSON"),
+        ("<!DOCTYPE html>\n<p>name,\ndate,time\n</p>", "is an HTML page"),
         (WIDE + "2020-02-30,1,1\n", "row 4: '2020-02-30' is not a date"),
         (WIDE + "2020-01", "row 4: '2020-01' is not a date"),
         (WIDE + ",1,1\n", "row 4, AAA: the price has no date"),
         (WIDE + "2020-01-14,1,234.5,20\n", "row 4 has 4 cells but the header has 3"),
         (WIDE + "2020-01-02,1,20\n", "row 2 and row 4 give AAA different prices for 2020-01-02"),
-        (WIDE + '2020-01-14,"1,1\n2020-01-15,2,2\n', "row 4, AAA"),
+        (WIDE + '2020-01-14,"1,1\n2020-01-15,2,2\n', "row 4 opens a quote"),
         ("date,A\n03/04/2020,1\n", "row 2: '03/04/2020' could be 2020-04-03 or 2020-03-04"),
         ("date,A\n15/01/20,1\n", "could be 2020-01-15 or 2015-01-20"),
         ("date,A\n13/04/2020,1\n14/04/2020,1\n04/15/2020,1\n", "row 4: '04/15/2020' does not fit"),
@@ -95,10 +222,10 @@ def test_settings_decide_what_the_file_leaves_open(read):
         ("date,symbol,price\n2020-01-02,DAX,2\n2020-01-03,dax,2\n", "row 2 has the symbol 'DAX' and row 3 has 'dax'"),
         ("date,Дакс\n2020-01-02,1\n".encode("cp1251"), "set `encoding`"),
         ("2020-01-02,1\n2020-01-03,2\n", "has no header"),
-        ("<html><body>Too many requests</body></html>", "has no header"),
+        ("<html><body>Too many requests</body></html>", "is an HTML page"),
         ("date,A\n", "has a header but no prices"),
         ("", "is empty"),
-        (b"PK\x03\x04", "Save the prices as CSV"),
+        (b"PK\x03\x04", "zip data is damaged"),
         (gzip.compress(WIDE.encode(), mtime=0)[:-9], "gzip data is damaged"),
     ],
 )
@@ -130,4 +257,5 @@ def test_damage_gives_prices_or_a_refusal_and_never_a_crash(read, position, junk
         prices = read(WIDE.encode()[:position] + junk + WIDE.encode()[position:])
     except InputError:
         return
-    assert all(price > 0 for price in prices.values())
+    assert all(map(math.isfinite, prices.values()))
+    assert prices

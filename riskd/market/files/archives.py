@@ -1,0 +1,100 @@
+"""From a path to the files inside it: plain, gzip or zip. The content decides, never the name."""
+
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from riskd.errors import InputError
+from riskd.market.files import limits
+from riskd.market.files.cells import located
+from riskd.market.files.limits import Budget
+
+GZIP = b"\x1f\x8b"
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+XLS = b"\xd0\xcf\x11\xe0"
+WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "META-INF/manifest.xml": "ods"}
+
+
+@dataclass(frozen=True)
+class Member:
+    place: str  # For messages; empty unless it comes from a zip.
+    name: str
+    content: bytes
+    workbook: str | None  # The format, if it is one.
+
+
+def unpack(path: Path, budget: Budget) -> Iterator[Member]:
+    content = _gunzip(_read(path), budget)
+    workbook = _workbook_format(content, budget)
+    if workbook or not content.startswith(ZIP):
+        yield Member("", path.name, content, workbook)
+        return
+    with opened_zip(content) as archive:
+        for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
+            inner = PurePosixPath(entry.filename.replace("\\", "/"))
+            if entry.is_dir() or inner.name.startswith((".", "~$")) or "__MACOSX" in inner.parts:
+                continue
+            place = f"member {entry.filename!r}"
+            with located(place):
+                unpacked = _gunzip(archive.read(entry), budget)
+                workbook = _workbook_format(unpacked, budget)
+            yield Member(place, inner.name, unpacked, workbook)
+
+
+@contextmanager
+def opened_zip(content: bytes) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if any(entry.flag_bits & 1 for entry in archive.infolist()):
+                raise InputError("is protected by a password. Save it without one.")
+            yield archive
+    except InputError:
+        raise
+    except NotImplementedError as error:
+        raise InputError(f"is a zip that riskd cannot unpack ({error}). Pack it with plain deflate.") from None
+    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError) as error:
+        raise InputError(f"the zip data is damaged ({error}). Fetch the file again.") from None
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(limits.MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.") from None
+    if len(content) > limits.MOST_BYTES:
+        raise InputError(f"is larger than {limits.MOST_BYTES // 2**20} MB. Split it into several files.")
+    return content
+
+
+def _gunzip(content: bytes, budget: Budget) -> bytes:
+    if not content.startswith(GZIP):
+        return content
+    pieces = []
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+            while piece := stream.read(2**20):
+                budget.add_unpacked(len(piece))
+                pieces.append(piece)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"the gzip data is damaged ({error}). Fetch the file again.") from None
+    return b"".join(pieces)
+
+
+def _workbook_format(content: bytes, budget: Budget) -> str | None:
+    """Most workbooks are zips too. Any zip is counted here, by the sizes in its directory."""
+    if not content.startswith(ZIP):
+        return "xls" if content.startswith(XLS) else None
+    with opened_zip(content) as archive:
+        sizes = [entry.file_size for entry in archive.infolist()]
+        names = set(archive.namelist())
+    if len(sizes) > limits.MOST_MEMBERS:
+        raise InputError(f"holds more than {limits.MOST_MEMBERS:,} files. Split it into several archives.")
+    budget.add_unpacked(sum(sizes))
+    return next((kind for part, kind in WORKBOOK_PARTS.items() if part in names), None)

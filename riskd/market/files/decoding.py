@@ -1,0 +1,68 @@
+"""From bytes to text: Unicode as the file marks it, or the Windows code page that its words fit."""
+
+import codecs
+import re
+import unicodedata
+
+from riskd.errors import InputError
+from riskd.market.files import headers
+from riskd.market.files.months import MONTHS
+from riskd.market.files.numbers import ANY_CURRENCY
+
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16, whose mark it begins with.
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+CODE_PAGES = ("cp1252", "cp1250", "cp1251")  # Western, Central European, Cyrillic. The first wins a tie.
+KNOWN_WORDS = headers.DATE, headers.SYMBOL, headers.PRICE, headers.OTHER_FIELDS, headers.QUANTITY
+LONE_ACCENT = re.compile(rb"(?<=[A-Za-z])[\xc0-\xfe](?![\x80-\xff])|(?<![\x80-\xff])[\xc0-\xfe](?=[A-Za-z])")
+
+
+class NotText(InputError):
+    """Bytes that are not text in the encoding that was tried."""
+
+
+def decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
+    """The text, and its code page if that is a guess."""
+    marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    if not (marked or encoding) and b"\0" in content[:2]:
+        marked = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    chosen = marked or encoding
+    if (text := _decoded(content, chosen or "utf-8")) is not None:
+        return text, None
+    if not chosen:
+        for page in sorted(CODE_PAGES, key=lambda page: -_words_known(content, page)):
+            if (text := _decoded(content, page)) is not None:
+                return text, page
+    raise NotText(f"is not {chosen or 'UTF-8'} text. Save it as UTF-8 CSV or as xlsx, or set `encoding`.")
+
+
+def is_spelt_surely(symbol: str, code_page: str) -> bool:
+    """Whether a guess cannot have changed it: any accent is alone in a Latin word, and alike in both Latin pages."""
+    raw = symbol.encode(code_page, errors="replace")
+    alike = all(raw.decode(page, errors="replace") == symbol for page in CODE_PAGES[:2])
+    return alike and LONE_ACCENT.sub(b"", raw).isascii()
+
+
+def _decoded(content: bytes, encoding: str) -> str | None:
+    try:
+        text = content.decode(encoding)
+    except UnicodeError:
+        return None
+    return None if "\0" in text else tidy(text).rstrip("\x1a")
+
+
+def tidy(text: str) -> str:
+    """One spelling for accents and for spaces."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ")
+
+
+def _words_known(content: bytes, page: str) -> int:
+    words = {word for word in re.findall(r"[^\W\d_]+", content[:50_000].decode(page, "replace")) if not word.isascii()}
+    return sum(
+        headers.is_among(word, *KNOWN_WORDS) or headers.key(word) in MONTHS or bool(ANY_CURRENCY.fullmatch(word))
+        for word in words
+    )

@@ -1,0 +1,114 @@
+"""Tables in the sheets of a workbook: xlsx, xls or ods."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain, islice
+from xml.etree.ElementTree import ParseError
+from xml.parsers.expat import ExpatError
+
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+
+from riskd.errors import InputError, suggestion
+from riskd.market.files.archives import Member, opened_zip
+from riskd.market.files.cells import Numeric, Row
+from riskd.market.files.dates import SERIAL_ZERO, SERIAL_ZERO_1904
+from riskd.market.files.decoding import tidy
+from riskd.market.files.heading import Wanted, find_heading, no_heading
+from riskd.market.files.limits import MOST_TITLE_ROWS, Budget, check_extent
+from riskd.market.files.sheet import Sheet, build_sheet
+from riskd.market.files.survey import Survey, Xlsx, check_ods
+
+
+class Workbook:
+    def __init__(self, book: CalamineWorkbook, xlsx: Xlsx | None) -> None:
+        self._book, self._xlsx = book, xlsx
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        self.visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+        self.hidden = [sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible]
+
+    def named(self, wanted: str) -> str:
+        names = self.visible + self.hidden
+        if found := [name for name in names if tidy(name).strip().casefold() == tidy(wanted).strip().casefold()]:
+            return found[0]
+        raise InputError(f"has no sheet {wanted!r}. {suggestion(wanted, names)}")
+
+    def read(self, name: str, wanted: Wanted, budget: Budget) -> Sheet:
+        with _damage_explained():
+            survey = self._xlsx.survey(name) if self._xlsx else Survey()
+            rows = self._rows(name, survey, budget)
+            opening = list(islice(rows, MOST_TITLE_ROWS + 3))
+        heading = find_heading({"": opening}, wanted)
+        if heading is None:
+            raise no_heading({"": opening}, wanted)
+        zero = SERIAL_ZERO_1904 if self._xlsx and self._xlsx.counts_from_1904 else SERIAL_ZERO
+        return replace(build_sheet(chain(opening, rows), heading), serial_zero=zero)
+
+    def _rows(self, name: str, survey: Survey, budget: Budget) -> Iterator[Row]:
+        sheet = self._book.get_sheet_by_name(name)
+        height, width = (sheet.end[0] + 1, sheet.end[1] + 1) if sheet.end else (0, 0)
+        check_extent(height, width)
+        budget.add_table(height, width, height * width)
+        grid = sheet.to_python(skip_empty_area=False)
+        for (row, column), digits in survey.digits.items():
+            if row <= height and column <= width:
+                grid[row - 1][column - 1] = _padded(_text(grid[row - 1][column - 1]), digits)
+        for (row, column), text in survey.unshown.items():
+            if row <= height and column <= width and grid[row - 1][column - 1] == "":
+                grid[row - 1][column - 1] = text
+        for number, values in enumerate(grid, start=1):
+            if values.count("") < width and any(cells := tuple(map(_text, values))):
+                yield Row(number, cells)
+
+
+@contextmanager
+def opened_workbook(member: Member) -> Iterator[Workbook]:
+    if member.workbook == "xlsb":
+        raise InputError("is a binary workbook (xlsb). Save it as xlsx.")
+    if member.workbook == "xls":
+        yield Workbook(_load(member.content), None)
+        return
+    with opened_zip(member.content) as archive:
+        # This also proves the sizes that were counted, which calamine would not hold the file to.
+        if damaged := archive.testzip():
+            raise InputError(f"the workbook is damaged (in {damaged}). Fetch or save it again.")
+        with _damage_explained():
+            xlsx = Xlsx(archive) if member.workbook == "xlsx" else None
+            if member.workbook == "ods":
+                check_ods(archive)
+        yield Workbook(_load(member.content), xlsx)
+
+
+def _load(content: bytes) -> CalamineWorkbook:
+    with _damage_explained():
+        return CalamineWorkbook.from_filelike(io.BytesIO(content))
+
+
+@contextmanager
+def _damage_explained() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except PasswordError:
+        raise InputError("is protected by a password. Save it without one.") from None
+    except BaseException as error:
+        known = (CalamineError, ExpatError, ParseError, LookupError, ValueError, OverflowError)
+        # A panic in calamine is no Exception, and its class cannot be imported.
+        if isinstance(error, known) or type(error).__name__ == "PanicException":
+            raise InputError(f"cannot be read as a workbook ({error}). Save it again, as xlsx or CSV.") from None
+        raise
+
+
+def _text(value: object) -> str:
+    """Dates come out as YYYY-MM-DD."""
+    if type(value) is float or type(value) is int:
+        return Numeric(repr(value).removesuffix(".0"))
+    if type(value) is Numeric:
+        return value
+    return tidy(str(value)).strip()
+
+
+def _padded(text: str, digits: int) -> str:
+    return Numeric(text.zfill(digits)) if type(text) is Numeric and text.isdigit() else text
