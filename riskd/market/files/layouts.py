@@ -66,11 +66,12 @@ def _price_column(names: Sequence[str], column: str | None) -> int | None:
 
 
 def _loose_price(sheet: Sheet, named: int | None) -> int | None:
-    """Not beside a column that may be another instrument."""
+    """Not beside a second such word, or a column that may be another instrument."""
     names = sheet.header.cells
     if named is None and not all(headers.is_among(names[i], *KNOWN) for i in sheet.others()):
         return None
-    return headers.find(names, headers.LOOSE_PRICE)
+    found = [i for i in sheet.others() if headers.is_among(names[i], headers.LOOSE_PRICE)]
+    return found[0] if len(found) == 1 else None
 
 
 def _holds_instruments(sheet: Sheet, named: int, price: int | None) -> bool:

@@ -34,6 +34,8 @@ def read_text(content: bytes, encoding: str | None, wanted: Wanted, budget: Budg
         for kind, pattern in OTHER_FORMATS.items():
             if pattern.match(text[:5000]):
                 raise NoTable(f"is {kind}, not CSV or a workbook. Open it to see what it says, and export it again.")
+    if not any(openings.values()) and len(text.strip()) > csv.field_size_limit():
+        raise NoTable(f"does not open with rows of a table. Begin it with {wanted.example}.")
     if heading is None:
         raise no_heading(openings, wanted)
     lines = max(text.count("\n"), text.count("\r")) + (not text.endswith(("\n", "\r")))

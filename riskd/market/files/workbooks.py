@@ -1,6 +1,7 @@
 """Tables in the sheets of a workbook: xlsx, xls or ods."""
 
 import io
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,7 +9,14 @@ from itertools import chain, islice
 from xml.etree.ElementTree import ParseError
 from xml.parsers.expat import ExpatError
 
-from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    PasswordError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from riskd.errors import InputError, suggestion
 from riskd.market.files.archives import Member, opened_zip
@@ -17,6 +25,7 @@ from riskd.market.files.dates import SERIAL_ZERO, SERIAL_ZERO_1904
 from riskd.market.files.decoding import tidy
 from riskd.market.files.heading import Wanted, find_heading, no_heading
 from riskd.market.files.limits import MOST_TITLE_ROWS, Budget, check_extent
+from riskd.market.files.numbers import is_number
 from riskd.market.files.sheet import Sheet, build_sheet
 from riskd.market.files.survey import Survey, Xlsx, check_ods
 
@@ -37,29 +46,15 @@ class Workbook:
     def read(self, name: str, wanted: Wanted, budget: Budget) -> Sheet:
         with _damage_explained():
             survey = self._xlsx.survey(name) if self._xlsx else Survey()
-            rows = self._rows(name, survey, budget)
+            sheet = self._book.get_sheet_by_name(name)
+            rows = _rows(sheet, survey, budget)
             opening = list(islice(rows, MOST_TITLE_ROWS + 3))
         heading = find_heading({"": opening}, wanted)
         if heading is None:
             raise no_heading({"": opening}, wanted)
         zero = SERIAL_ZERO_1904 if self._xlsx and self._xlsx.counts_from_1904 else SERIAL_ZERO
-        return replace(build_sheet(chain(opening, rows), heading), serial_zero=zero)
-
-    def _rows(self, name: str, survey: Survey, budget: Budget) -> Iterator[Row]:
-        sheet = self._book.get_sheet_by_name(name)
-        height, width = (sheet.end[0] + 1, sheet.end[1] + 1) if sheet.end else (0, 0)
-        check_extent(height, width)
-        budget.add_table(height, width, height * width)
-        grid = sheet.to_python(skip_empty_area=False)
-        for (row, column), digits in survey.digits.items():
-            if row <= height and column <= width:
-                grid[row - 1][column - 1] = _padded(_text(grid[row - 1][column - 1]), digits)
-        for (row, column), text in survey.unshown.items():
-            if row <= height and column <= width and grid[row - 1][column - 1] == "":
-                grid[row - 1][column - 1] = text
-        for number, values in enumerate(grid, start=1):
-            if values.count("") < width and any(cells := tuple(map(_text, values))):
-                yield Row(number, cells)
+        filled = _filled_down(chain(opening, rows), sheet, heading.header.number)
+        return replace(build_sheet(filled, heading), serial_zero=zero)
 
 
 @contextmanager
@@ -99,6 +94,39 @@ def _damage_explained() -> Iterator[None]:
         if isinstance(error, known) or type(error).__name__ == "PanicException":
             raise InputError(f"cannot be read as a workbook ({error}). Save it again, as xlsx or CSV.") from None
         raise
+
+
+def _rows(sheet: CalamineSheet, survey: Survey, budget: Budget) -> Iterator[Row]:
+    height, width = (sheet.end[0] + 1, sheet.end[1] + 1) if sheet.end else (0, 0)
+    check_extent(height, width)
+    budget.add_table(height, width, height * width)
+    grid = sheet.to_python(skip_empty_area=False)
+    for (row, column), digits in survey.digits.items():
+        if row <= height and column <= width:
+            grid[row - 1][column - 1] = _padded(_text(grid[row - 1][column - 1]), digits)
+    for (row, column), text in survey.unshown.items():
+        if row <= height and column <= width and grid[row - 1][column - 1] == "":
+            grid[row - 1][column - 1] = text
+    for number, values in enumerate(grid, start=1):
+        if values.count("") < width and any(cells := tuple(map(_text, values))):
+            yield Row(number, cells)
+
+
+def _filled_down(rows: Iterator[Row], sheet: CalamineSheet, header: int) -> Iterator[Row]:
+    """A date or a name merged over several rows belongs to each. A figure is not repeated."""
+    starts: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if left == right and top >= header:
+            starts[top + 1].append((left, bottom + 1))
+    merged: dict[int, tuple[str, int]] = {}  # By column: the text, and its last row.
+    for row in rows:
+        merged = {column: span for column, span in merged.items() if span[1] >= row.number}
+        if merged:
+            row = Row(row.number, tuple(merged[i][0] if i in merged else cell for i, cell in enumerate(row.cells)))
+        for column, last in starts.get(row.number, ()):
+            if not is_number(row.cell(column)):
+                merged[column] = row.cell(column), last
+        yield row
 
 
 def _text(value: object) -> str:

@@ -196,6 +196,8 @@ def test_settings_decide_what_the_file_leaves_open(read):
         ("date,symbol,price,\n2020-01-02,A,1,234.5,\n", "row 2 has 5 cells but the header has 4"),
         ('date,symbol,price,x\n2020-01-02,A,1,"y\n2020-01-03,A,2,z\n', "row 2 opens a quote"),
         ("Date,PX_LAST,,Date,PX_LAST\n2020-01-02,1,,2020-01-03,2\n", "row 1 names 'Date' twice"),
+        ("date,symbol,rate,level\n2020-01-02,A,1,2\n", "row 1 names no price column"),
+        pytest.param("a" * 200_000, "does not open with rows of a table", id="one long line"),
         ("date,symbol,quantity\n2020-01-02,A,100\n", "row 1 names no price column"),
         ("Date,January\n,AAA\n2020-01-02,1\n", "row 2: 'AAA' is not a number, a currency or a plain unit"),
         ("Price,Volume,Close\nTicker,A,B\nDate,,\n2020-01-02,1,2\n", "rows 1 and 2 name no price column for A"),

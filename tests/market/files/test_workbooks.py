@@ -110,6 +110,16 @@ def test_a_far_cell_is_refused_unless_it_is_empty_or_on_a_sheet_not_picked(read,
     assert list(read(far("value", None)).values()) == [1.234, 1.234]
 
 
+def test_a_date_merged_over_rows_belongs_to_each(read, workbook):
+    def merged(*more):
+        rows = [["date", "symbol", "price"], [DAY, "A", 1], [None, "B", 2], *more]
+        return workbook({"a": rows}, lambda book: book["a"].merge_cells("A2:A3"))
+
+    assert read(merged()) == {("A", DAY): 1.0, ("B", DAY): 2.0}
+    with pytest.raises(InputError, match="row 4, C: the price has no date"):
+        read(merged([None, "C", 3]))
+
+
 def test_ods(read, zipped):
     def ods(more):
         def cell(kind, value):
