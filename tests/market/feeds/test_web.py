@@ -98,7 +98,7 @@ def test_the_timeout_bounds_a_server_that_drips(web, client, opening):
     [
         OK + b"Content-Length: 999\r\n\r\n" + CSV,
         OK + b"Transfer-Encoding: chunked\r\n\r\n%x\r\n%b\r\n" % (len(CSV), CSV),
-        OK + b"Content-Encoding: gzip\r\n\r\n" + gzip.compress(CSV)[:-8],
+        OK + b"Content-Encoding: gzip\r\n\r\n" + gzip.compress(CSV, mtime=0)[:-8],
         OK + b"\r\n" + CSV[:-5],
     ],
 )
