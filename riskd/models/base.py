@@ -102,16 +102,16 @@ class Outlook:
     A single-index method has one exposure, to the portfolio as a whole.
     """
 
-    exposures: Array
+    window: Window  # Whose positions are revalued.
     log_returns: Callable[[int], Iterator[Array]]
-    volatilities: Array  # Of each asset's next daily log return.
+    volatilities: Array  # Of each asset's next daily return.
     notes: tuple[str, ...] = ()
     fallback: str | None = None
 
     def pnl_by_position(self, horizon: int) -> Iterator[Array]:
         """Full revaluation: exposure x (exp(r) - 1), with the positions held for the whole horizon."""
         for batch in self.log_returns(horizon):
-            yield self.exposures[:, None] * np.expm1(batch)
+            yield self.window.exposures[:, None] * self.window.gains(batch)
 
     def pnl(self, horizon: int) -> Array:
         return np.concatenate([batch.sum(axis=0) for batch in self.pnl_by_position(horizon)])

@@ -2,6 +2,7 @@
 
 r[t] = log(1 + P&L[t] / N), where N is the gross exposure, negative if every position is short. So a book of one
 holding has that holding's own log returns, and a scenario's P&L is N (exp(r) - 1).
+A price that can be negative gives no gross exposure, so a book with one has its P&L in money as its return.
 """
 
 from collections.abc import Callable
@@ -24,12 +25,16 @@ WORST_DAY = -0.99  # Shorts can lose more than the gross exposure, and then ther
 def index_of(window: Window) -> Window:
     if len(window.symbols) == 1:
         return window
-    gross = float(np.abs(window.exposures).sum())
-    base = gross if window.exposures.max() > 0.0 else -gross
-    simple = np.expm1(np.nan_to_num(window.returns)) @ (window.exposures / base)
-    lived = np.isfinite(window.returns).any(axis=1) & (np.arange(simple.size) >= window.first_common)
-    returns = np.where(lived, np.log1p(np.maximum(simple, WORST_DAY)), np.nan)
-    return replace(window, symbols=(NAME,), returns=returns[:, None], exposures=np.array([base]))
+    gains = window.gains(np.nan_to_num(window.returns).T).T
+    if window.linear.any():
+        base, returns, differenced = 1.0, gains @ window.exposures, frozenset([NAME])
+    else:
+        gross, differenced = float(np.abs(window.exposures).sum()), frozenset()
+        base = gross if window.exposures.max() > 0.0 else -gross
+        returns = np.log1p(np.maximum(gains @ (window.exposures / base), WORST_DAY))
+    lived = np.isfinite(window.returns).any(axis=1) & (np.arange(returns.size) >= window.first_common)
+    returns = np.where(lived, returns, np.nan)[:, None]
+    return replace(window, symbols=(NAME,), returns=returns, exposures=np.array([base]), differenced=differenced)
 
 
 def forecast(method: Callable[[Window], Outlook], window: Window) -> Outlook:
@@ -38,9 +43,9 @@ def forecast(method: Callable[[Window], Outlook], window: Window) -> Outlook:
     if index is window:
         return method(window)
     # Their moves would be missing from the index, and its volatility would fade.
-    if np.abs(window.exposures) @ window.absent > MOST_ABSENT_SHARE * abs(index.exposures[0]):
+    if window.sizes @ window.absent > MOST_ABSENT_SHARE * window.sizes.sum():
         raise ModelError(f"{listing(compress(window.symbols, window.absent))} had no new price for a week or more")
     outlook, notes = method(index), replay.carried_notes(window)
-    if (index.returns <= np.log1p(WORST_DAY)).any():
+    if not index.differenced and (index.returns <= np.log1p(WORST_DAY)).any():
         notes += ("a past day lost more than the gross exposure, and counts as a loss of 99% of it",)
     return replace(outlook, volatilities=ewma_volatilities(window.observed), notes=(*outlook.notes, *notes))

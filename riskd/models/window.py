@@ -17,13 +17,41 @@ LONG_GAP = 5
 
 
 @dataclass(frozen=True)
+class Borrowing:
+    """A young asset whose earlier returns are a proxy's."""
+
+    symbol: str
+    proxy: str
+    own_days: int  # Valuation days since its first price.
+
+
+@dataclass(frozen=True)
 class Window:
     as_of: date
     symbols: tuple[str, ...]
     returns: Array  # Days x assets of log returns; NaN where the price was carried or had not begun.
-    exposures: Array
+    exposures: Array  # In money; for a differenced asset, in money per unit of its price.
     first_common: int = 0  # The first row before which every asset already had a price.
     weekdays: Array | None = None  # From the previous valuation day to each row; one each if not given.
+    differenced: frozenset[str] = frozenset()  # Their returns are changes of price, in money.
+    borrowings: tuple[Borrowing, ...] = ()
+    stand_ins: tuple[str, ...] = ()  # Too young for any model, so their returns are made up from the others'.
+
+    @cached_property
+    def linear(self) -> Mask:
+        return np.array([symbol in self.differenced for symbol in self.symbols], dtype=bool)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """For comparing positions. Money per unit of price says nothing until it meets that price's moves."""
+        moves = np.nan_to_num(self.returns).std(axis=0) if self.linear.any() else 1.0
+        return np.asarray(np.abs(self.exposures) * moves)
+
+    def gains(self, returns: Array) -> Array:
+        """P&L per unit of exposure, from assets x scenarios returns: exp(r) - 1, or a difference as it is."""
+        if not self.linear.any():
+            return np.expm1(returns)
+        return np.expm1(returns, out=returns.copy(), where=~self.linear[:, None])
 
     @cached_property
     def stale(self) -> Mask:

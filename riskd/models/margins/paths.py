@@ -23,6 +23,7 @@ from riskd.models.table import NORMAL_REACH
 from riskd.models.window import Window
 
 LARGEST_RISE = math.log(10.0)  # Over any horizon, however high the volatility.
+UNBOUNDED = 1e100
 LARGEST_RESIDUAL = 15.0  # Beyond this, a past day is replayed no larger than it really was.
 
 
@@ -84,7 +85,7 @@ class Margins:
     def paths(self, days: Iterable[Sequence[Array] | Array]) -> Iterator[Array]:
         """Each day's assets x paths log returns, from its assets x paths innovations."""
         h = carry = np.empty(0)
-        means, bounds = self.means, return_bounds(self.volatilities, 1)
+        means, bounds = self.means, return_bounds(self.window, self.volatilities, 1)
         for innovations in days:
             if not h.size:
                 h, carry = (np.repeat(v[:, None], len(innovations[0]), 1) for v in (self.volatilities**2, self.carries))
@@ -101,7 +102,7 @@ class Margins:
         for returns in paths:
             total += returns
             horizon += 1
-        return capped(total, self.volatilities, horizon)
+        return capped(total, self.window, self.volatilities, horizon)
 
     def _innovation(self, asset: int) -> Innovation | Empirical:
         part = self.components[asset]
@@ -116,14 +117,16 @@ def ewma_volatilities(returns: Array, decay: float = RISKMETRICS_DECAY) -> Array
     return np.sqrt([variance.run_filter(variance.ewma(decay), r, variance.backcast(r))[0][-1] for r in series])
 
 
-def return_bounds(volatilities: Array, horizon: int) -> Array:
+def return_bounds(window: Window, volatilities: Array, horizon: int) -> Array:
     """The largest simulated log return: 1 (+172%, -63%), or six standard deviations if that is more.
 
     exp of a t variable has no mean, so without a bound one draw could swamp the ES of a short position.
+    A price difference is not exponentiated, and needs none.
     """
-    return np.maximum(1.0, 6.0 * volatilities * math.sqrt(horizon))
+    return np.where(window.linear, UNBOUNDED, np.maximum(1.0, 6.0 * volatilities * math.sqrt(horizon)))
 
 
-def capped(total: Array, volatilities: Array, horizon: int) -> Array:
+def capped(total: Array, window: Window, volatilities: Array, horizon: int) -> Array:
     """Assets x paths total log returns, with rises held to their bound."""
-    return np.minimum(total, np.minimum(return_bounds(volatilities, horizon), LARGEST_RISE)[:, None])
+    bounds = np.minimum(return_bounds(window, volatilities, horizon), np.where(window.linear, UNBOUNDED, LARGEST_RISE))
+    return np.minimum(total, bounds[:, None])

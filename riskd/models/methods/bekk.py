@@ -50,10 +50,10 @@ class Bekk(Method):
 
         def log_returns(horizon: int) -> Iterator[Array]:
             for batch in draws.normals(self.spec.seed, self.spec.scenarios, horizon, len(symbols)):
-                shocks = recursion.simulate(m.omega, m.a, m.b, tomorrow, return_bounds(volatilities, 1), batch)
-                yield capped(horizon * mu[:, None] + shocks, volatilities, horizon)
+                shocks = recursion.simulate(m.omega, m.a, m.b, tomorrow, return_bounds(window, volatilities, 1), batch)
+                yield capped(horizon * mu[:, None] + shocks, window, volatilities, horizon)
 
-        return Outlook(window.exposures, log_returns, volatilities)
+        return Outlook(window, log_returns, volatilities)
 
     def _estimated(self, window: Window, returns: Array, last: Component | None) -> Component | None:
         structure, (days, size) = self.spec.structure, returns.shape

@@ -77,7 +77,7 @@ class Caviar(Method):
             levels.append(Filtered(recursion, values, var, Empirical(np.sort(y / path[:-1]))))
         lowest, side = levels[0], float(np.sign(index.exposures[0]))
         ratio = Table.linear(lambda scores: _quantiles(levels, scores) / lowest.var, NORMAL_REACH, 2**15)
-        bound = return_bounds(volatility, 1)[0]
+        bound = return_bounds(index, volatility, 1)[0]
 
         def log_returns(horizon: int) -> Iterator[Array]:
             for batch in draws.normals(self.spec.seed, self.spec.scenarios, horizon, 1):
@@ -85,11 +85,11 @@ class Caviar(Method):
                 for normals in batch:
                     gain = np.clip(var * ratio(normals), -bound, bound)
                     var, total = lowest.recursion.advance(lowest.values, var, gain), total + gain
-                yield capped(side * total, volatility, horizon)
+                yield capped(side * total, index, volatility, horizon)
 
         if (np.diff([level.var for level in levels]) < 0.0).any():
             notes.append("its quantiles crossed, and were put in order")
-        return Outlook(index.exposures, log_returns, volatility, tuple(notes))
+        return Outlook(index, log_returns, volatility, tuple(notes))
 
     def _recursions(self) -> list[Recursion]:
         return [Recursion(self.spec.recursion, level) for level in self.spec.fitted_levels]

@@ -53,7 +53,7 @@ class CopulaGarch(Method):
             *_weak_tail(tomorrow, window),
             *(margins.replay_notes if self.spec.innovations == EMPIRICAL else ()),
         )
-        return Outlook(window.exposures, log_returns, margins.volatilities, notes)
+        return Outlook(window, log_returns, margins.volatilities, notes)
 
 
 def _weak_tail(copula: Copula, window: Window) -> tuple[str, ...]:

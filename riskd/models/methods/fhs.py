@@ -27,4 +27,4 @@ class FilteredHistorical(Method):
             return map(margins.simulate, replay.resample(days, pnl, self.spec, horizon))
 
         notes = (*replay.notes(window, self.spec), *margins.replay_notes)
-        return Outlook(window.exposures, log_returns, margins.volatilities, notes)
+        return Outlook(window, log_returns, margins.volatilities, notes)

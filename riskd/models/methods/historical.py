@@ -16,10 +16,10 @@ ENOUGH_DAYS = 100  # Fewer have no 1% quantile.
 class Historical(Method):
     def forecast(self, fit: Fit, window: Window) -> Outlook:
         days = replay.common_days(window.returns, window, min(ENOUGH_DAYS, self.spec.window))
-        pnl = window.exposures @ np.expm1(days)
+        pnl = window.exposures @ window.gains(days)
 
         def log_returns(horizon: int) -> Iterator[Array]:
             for path in replay.resample(days, pnl, self.spec, horizon):
                 yield reduce(np.add, path)
 
-        return Outlook(window.exposures, log_returns, days.std(axis=1), replay.notes(window, self.spec))
+        return Outlook(window, log_returns, days.std(axis=1), replay.notes(window, self.spec))

@@ -20,4 +20,4 @@ class MovingAverage(Method):
         volatility = np.sqrt([np.mean(returns**2)])
         short = returns.size < 0.9 * self.spec.window
         notes = (f"only {returns.size} of its {self.spec.window} days have a return",) if short else ()
-        return Outlook(index.exposures, draws.normal_returns(self.spec, volatility[:, None]), volatility, notes)
+        return Outlook(index, draws.normal_returns(self.spec, volatility[:, None]), volatility, notes)

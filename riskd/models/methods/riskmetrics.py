@@ -36,4 +36,4 @@ class RiskMetrics(Method):
         notes = (*pairs.identical_pairs(window.symbols), *repairs)
         notes += tuple(f"{symbol} has no one-day price change in the window" for symbol in flat)
         log_returns = draws.normal_returns(self.spec, factor)
-        return Outlook(window.exposures, log_returns, volatilities, notes, pairs.unknown_pairs(window.symbols))
+        return Outlook(window, log_returns, volatilities, notes, pairs.unknown_pairs(window.symbols))
