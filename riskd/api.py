@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from riskd.config.loading import explain
-from riskd.config.settings import Portfolio
+from riskd.config.portfolios import Portfolio
 from riskd.errors import InputError, RiskdError, listing, suggestion
 from riskd.forecasting.book import Book
 from riskd.forecasting.records import Request
@@ -40,6 +40,7 @@ def fit(
     book = _book(
         prices, dict.fromkeys(getattr(prices, "columns", ()), 1.0) if weights is None else weights, 1.0, missing
     )
+    book.require(len(book.history.days) - 1, in_full=True)
     spec = _spec(model, book)
     fitted = fit_model(spec, book.window(len(book.history.days) - 1, spec.window), None)
     if failed := [whole.fallback for whole in (fitted, *fitted.members.values()) if whole.fallback]:
@@ -98,7 +99,7 @@ def backtest(
     book = _book(prices, weights, value, missing)
     request = _request(_spec(model, book), levels, [1])
     history, span = book.history, book.history.rows(_day(start), _day(end))
-    first = max(request.spec.window if start is None else span.start, book.first_row)
+    first = max(request.spec.window if start is None else span.start, book.full_row)
     days = range(first, min(span.stop, len(history.days) - 1))
     if not days:
         raise InputError("There is no day to backtest. Give more prices, a shorter window, or an earlier `start`.")

@@ -31,7 +31,7 @@ def test_the_python_example_gives_the_documented_columns():
 def test_the_configuration_page_loads_and_names_every_key(tmp_path):
     (tmp_path / "riskd.toml").write_text(examples("configuration.md", "toml")[0])
     assert load_config(tmp_path / "riskd.toml").portfolios["europe"].weights["SIE.DE"] == 0.6
-    page = (DOCS / "configuration.md").read_text(encoding="utf-8")
+    page = "".join((DOCS / name).read_text(encoding="utf-8") for name in ("configuration.md", "feeds.md"))
     assert [key for keys in KEYS.values() for key in keys if f"`{key}`" not in page] == []
 
 
@@ -39,3 +39,8 @@ def test_the_example_models_load(tmp_path):
     tables = "".join(example for page in ("models.md", "benchmarks.md") for example in examples(page, "toml"))
     (tmp_path / "riskd.toml").write_text(f"[portfolios.p]\nvalue = 1\nweights = {{ A = 1 }}\n{tables}")
     assert {"cerrato", "went", "mix"} < set(load_config(tmp_path / "riskd.toml").models)
+
+
+def test_the_example_books_load(tmp_path):
+    (tmp_path / "riskd.toml").write_text(examples("books.md", "toml")[0])
+    assert list(load_config(tmp_path / "riskd.toml").holders("firm")) == [("europe", 1.0), ("hedge", 1.0)]

@@ -31,6 +31,7 @@ class Holding:
     exposure: float
     risk_class: str
     liquidity_horizon: int
+    differenced: bool = False  # Then the exposure is in money per unit of price.
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ class Search:
                 moved = [
                     risk_class in (WHOLE_BOOK, h.risk_class) and h.liquidity_horizon >= horizon for h in self._holdings
                 ]
-                if any(moved):
+                if any(moved) or (risk_class, horizon) == (WHOLE_BOOK, HORIZON):
                     found[risk_class, horizon] = tail.rolling(returns @ (self._exposures * moved), DAYS, DESK_LEVEL)[1]
         return found
 
@@ -114,7 +115,8 @@ class Search:
 
     def _returns(self, horizon: int) -> Array:
         """Ending on each day that has ten before it."""
-        return self._prices[HORIZON:] / self._prices[HORIZON - horizon : -horizon] - 1.0
+        before, linear = self._prices[HORIZON - horizon : -horizon], [h.differenced for h in self._holdings]
+        return (self._prices[HORIZON:] - before) / np.where(linear, 1.0, before)
 
 
 def _worst_so_far(amounts: Array) -> Indices:

@@ -21,6 +21,8 @@ def ingest(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what is understood; store nothing.")] = False,
     since: Annotated[date | None, date_option("--since", "Read feeds again from this day.")] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd, if a file leaves it open.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook, if several could be meant.")] = None,
+    column: Annotated[str | None, typer.Option(help="The column that holds the price.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark, if a file leaves it open.")] = None,
     encoding: Annotated[str | None, typer.Option(help="For text that is not Unicode or Windows-1252.")] = None,
 ) -> None:
@@ -34,7 +36,7 @@ def ingest(
 
     try:
         told = {"symbol": symbol, "date_order": date_order, "decimal": decimal, "encoding": encoding}
-        given = ReadOptions.model_validate(told)
+        given = ReadOptions.model_validate({**told, "sheet": sheet, "column": column})
     except ValidationError as error:
         key, _, problem = explain(error).partition(":")
         raise InputError(f"--{key.replace('_', '-')}:{problem}") from None
@@ -58,11 +60,7 @@ def ingest(
     if dry_run:
         raise typer.Exit(_preview_sources(config, since))
     with start_run(config, "ingest") as run:
-        if files:
-            named = loading.with_options(config, files, given)
-            lines = [line for path, options in named if (line := loading.ingest_file(run, path, options))]
-        else:
-            lines = list(loading.ingest_sources(run, since))
+        lines = list(loading.ingest_files(run, files, given) if files else loading.ingest_sources(run, since))
     for line in lines:
         print(line)
     if not (lines or run.failures):

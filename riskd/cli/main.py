@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from riskd.cli import console, daily, database, ingest, start, status
+from riskd.cli import console, daily, database, ingest, prices, start, status
 from riskd.errors import InputError, RiskdError
 from riskd.version import __version__
 
@@ -18,6 +18,7 @@ for command in (start.demo, start.init, ingest.ingest, daily.run, daily.backfill
     app.command()(command)
 app.command()(status.status)
 app.command()(database.sql)
+app.add_typer(prices.prices, name="prices")
 app.add_typer(database.db, name="db")
 
 

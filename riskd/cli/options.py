@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def date_option(name: str, description: str) -> Any:
-    return typer.Option(name, parser=_date, metavar="YYYY-MM-DD", help=description, show_default=False)
+    return typer.Option(name, parser=parse_date, metavar="YYYY-MM-DD", help=description, show_default=False)
 
 
 Portfolios = Annotated[list[str] | None, typer.Option("--portfolio", help="Only this portfolio. May be repeated.")]
@@ -24,7 +24,7 @@ def configuration(context: typer.Context) -> Config:
     return load_config(context.obj)
 
 
-def _date(text: str) -> date:
+def parse_date(text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError:

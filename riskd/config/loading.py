@@ -8,7 +8,9 @@ from pathlib import Path
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from riskd.config.settings import Config, DatabaseSettings, Instrument, Mail, Portfolio, Schedule, Settings, Validation
+from riskd.config.instruments import CalendarChanges, Instrument
+from riskd.config.portfolios import Portfolio, PositionsFile
+from riskd.config.settings import Config, DatabaseSettings, Mail, Schedule, Settings, Validation
 from riskd.config.sources import SECRET_KEYS, PnlFile, Source
 from riskd.errors import InputError, suggestion
 from riskd.models.spec import ModelSpec
@@ -19,16 +21,14 @@ KEYS = {
     "portfolios": list(Portfolio.model_fields),
     "models": [field.name for field in fields(ModelSpec)],
     "instruments": list(Instrument.model_fields),
+    "rates": [],
+    "calendars": list(CalendarChanges.model_fields),
     "validation": list(Validation.model_fields),
     "schedule": list(Schedule.model_fields),
     "mail": list(Mail.model_fields),
 }
-ADVICE = {
-    ("mail", "password"): "Secrets stay out of this file: set RISKD_SMTP_PASSWORD.",
-    ("instruments", "currency"): "Prices must already be in their portfolio's currency.",
-    ("portfolios", "quantities"): "Give `value` and `weights`.",
-    ("portfolios", "positions"): "Give `value` and `weights`.",
-}
+INNER_KEYS = {"actual_pnl": list(PnlFile.model_fields), "positions": list(PositionsFile.model_fields)}
+ADVICE = {("mail", "password"): "Secrets stay out of this file: set RISKD_SMTP_PASSWORD."}
 UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
 EXPECTED = {
     "list_type": "should be a list, [...]",
@@ -71,13 +71,15 @@ def _problem(detail: ErrorDetails) -> str:
     kind, where, value = detail["type"], [str(part) for part in detail["loc"]], detail["input"]
     if kind == "value_error":
         return str(detail["ctx"]["error"])
+    if kind in UNKNOWN_KEY and where[0] == "instruments" and isinstance(value, dict):
+        return f'a symbol with a dot needs quotes, as in [instruments."{where[-2]}.{where[-1]}"].'
     if kind in UNKNOWN_KEY:
         known = KEYS[where[0]] if len(where) > 1 else KEYS
-        known = list(PnlFile.model_fields) if where[-2:-1] == ["actual_pnl"] else known
+        known = INNER_KEYS.get(where[-2], known) if len(where) > 3 else known
         return f"unknown key. {ADVICE.get((where[0], where[-1])) or suggestion(where[-1], known)}"
     if kind == "missing":
         return "this key is required. Add it."
-    if where[-2:-1] == ["weights"] and isinstance(value, dict) and value:
+    if where[-2:-1] in (["weights"], ["quantities"]) and isinstance(value, dict) and value:
         return f'a symbol with a dot needs quotes, as in "{where[-1]}.{next(iter(value))}".'
     if where == ["sources"]:
         return "write each source as a [[sources]] table, with double brackets."

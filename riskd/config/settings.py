@@ -1,119 +1,32 @@
 """Every setting, with its default and its rules."""
 
 import os
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from cronsim import CronSim, CronSimError
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 from pydantic_core import InitErrorDetails
 
-from riskd.config.sources import PnlFile, Source
+from riskd.config.instruments import CalendarChanges, CalendarName, Instrument, Pair
+from riskd.config.portfolios import Portfolio
+from riskd.config.sections import Address, Recipients, Section
+from riskd.config.sources import Source
 from riskd.errors import InputError, suggestion
+from riskd.market.calendars import Calendar, load_calendar
 from riskd.market.files.options import Name
+from riskd.market.terms import CASH, Terms
 from riskd.models.combinations import BLEND
 from riskd.models.spec import BUILT_IN_SETTINGS, DEFAULT_MEMBERS, ModelSpec, check_size, one_of, resolve_members
 
-# The FRTB's liquidity horizon for the most liquid members of each risk class.
-USUAL_HORIZONS = {"equity": 10, "fx": 10, "rates": 10, "credit": 20, "commodity": 20}
-ADDRESS = re.compile(r"[\w.!#$%&'*+/=?^`{|}~-]+@[\w-]+(\.[\w-]+)*", re.ASCII)
-
-
-def _check_address(address: str) -> str:
-    if not ADDRESS.fullmatch(address):
-        raise ValueError(f"{address!r} is not a mail address. Write one plain address, as in risk@example.com.")
-    return address
-
-
-def _distinct(values: list[Any]) -> list[Any]:
-    return list(dict.fromkeys(values))
-
-
-Address = Annotated[str, AfterValidator(_check_address)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+PLAIN = Instrument()
 
 
 class DatabaseSettings(Section):
     url: str | None = Field(default=None, repr=False)
-
-
-class Instrument(Section):
-    risk_class: Annotated[str, one_of(USUAL_HORIZONS)] = "equity"
-    liquidity_horizon: Literal[10, 20, 40, 60, 120] | None = None
-
-    @property
-    def horizon(self) -> int:
-        return self.liquidity_horizon or USUAL_HORIZONS[self.risk_class]
-
-
-class Portfolio(Section):
-    currency: str = "USD"
-    value: float = Field(gt=0, le=1e18)
-    weights: dict[Name, Annotated[float, Field(ge=-1e6, le=1e6)]]
-    model: Name = "default"
-    challengers: list[Name] = ["historical", "riskmetrics", "fhs"]
-    levels: list[Annotated[float, Field(gt=0.5, lt=1)]] = [0.95, 0.975, 0.99]
-    horizons: list[Annotated[int, Field(ge=1, le=250)]] = [1, 10]
-    missing: Literal["carry", "drop"] = "carry"
-    warmup_days: int = Field(310, ge=0, le=100_000)
-    capital_var: Literal["simulated", "sqrt"] = "simulated"
-    actual_pnl: PnlFile | None = None
-    recipients: Annotated[list[Address], AfterValidator(_distinct)] = []
-
-    @field_validator("actual_pnl", mode="before")
-    @classmethod
-    def _path_alone(cls, given: Any) -> Any:
-        return {"path": given} if isinstance(given, str) else given
-
-    @field_validator("currency")
-    @classmethod
-    def _currency_code(cls, code: str) -> str:
-        if not re.fullmatch("[A-Z]{3}", code):
-            raise ValueError(f'{code!r} is not a currency code. Use three capitals, as in "EUR".')
-        return code
-
-    @field_validator("weights")
-    @classmethod
-    def _held(cls, weights: dict[str, float]) -> dict[str, float]:
-        """Sorted, so that the order in the file cannot change a figure. A zero weight is no holding."""
-        if not any(weights.values()):
-            raise ValueError("there is no holding. Give at least one weight other than zero.")
-        return {symbol: weight for symbol, weight in sorted(weights.items()) if weight}
-
-    @field_validator("levels")
-    @classmethod
-    def _with_basel_level(cls, levels: list[float]) -> list[float]:
-        return sorted({*levels, 0.99})
-
-    @field_validator("horizons")
-    @classmethod
-    def _with_scored_horizon(cls, horizons: list[int]) -> list[int]:
-        return sorted({*horizons, 1})
-
-    @property
-    def models(self) -> list[str]:
-        """The official model, then its challengers."""
-        return _distinct([self.model, *self.challengers])
-
-    @property
-    def exposures(self) -> dict[str, float]:
-        return {symbol: weight * self.value for symbol, weight in self.weights.items()}
 
 
 class Schedule(Section):
@@ -155,7 +68,7 @@ class Validation(Section):
     """Without the table, no validation report is scheduled."""
 
     every: Annotated[str, one_of(["weekly", "monthly", "quarterly", "yearly", "never"])] = "monthly"
-    recipients: Annotated[list[Address], AfterValidator(_distinct)] | None = None  # Or else each portfolio's own.
+    recipients: Recipients | None = None  # Or else each portfolio's own.
     break_date: date | None = None
 
     def period_start(self, day: date) -> date | None:
@@ -182,10 +95,12 @@ class Settings(Section):
     """The file's content."""
 
     database: DatabaseSettings = DatabaseSettings()
-    sources: list[Source] = []
-    portfolios: dict[Name, Portfolio] = {}
+    sources: list[Source] = Field(default=[])
+    portfolios: dict[Name, Portfolio] = Field(default={})
     models: dict[Name, ModelSpec] = Field({}, validate_default=True)
-    instruments: dict[Name, Instrument] = {}
+    instruments: dict[Name, Instrument] = Field(default={})
+    rates: dict[Pair, Name] = Field(default={})
+    calendars: dict[CalendarName, CalendarChanges] = Field(default={})
     schedule: Schedule = Schedule()
     validation: Validation = Validation(every="never")
     mail: Mail | None = None
@@ -219,22 +134,94 @@ class Settings(Section):
         for name, portfolio in self.portfolios.items():
             if (twin := folded[name.casefold()]) != name:
                 raise ValueError(f"portfolios.{name}: {twin!r} differs only in case. Rename one.")
+            at_risk = self._check_holdings(name)
             for model in portfolio.models:
                 key = f"portfolios.{name}.{'model' if model == portfolio.model else 'challengers'}"
                 if model not in self.models:
                     raise ValueError(f"{key}: there is no model {model!r}. {suggestion(model, self.models)}")
                 try:
-                    check_size(self.models[model], len(portfolio.weights))
+                    check_size(self.models[model], len(at_risk) or 1)
                 except ValueError as error:
                     raise ValueError(f"{key}: in models.{model}, {error}") from None
             if portfolio.recipients and self.mail is None:
                 raise ValueError(f"portfolios.{name}.recipients: add a [mail] table, or remove the recipients.")
         if self.validation.recipients and self.mail is None:
             raise ValueError("validation.recipients: add a [mail] table, or remove the recipients.")
-        held = {symbol for portfolio in self.portfolios.values() for symbol in portfolio.weights}
-        for symbol in self.instruments.keys() - held:
-            raise ValueError(f"instruments.{symbol}: no portfolio holds it. {suggestion(symbol, sorted(held))}")
+        self._check_instruments()
         return self
+
+    def _check_holdings(self, name: str) -> list[str]:
+        """Returns the symbols at risk, as far as this file names them."""
+        found: dict[str, Terms] = {}
+        holders = [holder for holder, _ in self.holders(name)]
+        for holder in holders:
+            if (
+                holders.count(holder) > 1
+                and sum(share for own, share in self.holders(name) if own == holder) > 1.0 + 1e-9
+            ):
+                raise ValueError(f"portfolios.{name}.parts: {holder} is counted more than once. Name it in one place.")
+            portfolio = self.portfolios[holder]
+            for symbol in portfolio.symbols:
+                terms = self.terms(symbol, portfolio.currency)
+                if terms.differenced and symbol in portfolio.weights:
+                    raise ValueError(
+                        f"portfolios.{holder}.weights: {symbol} can have a price of zero, at which no weight "
+                        "can be held. Give the portfolio `quantities` or `positions`."
+                    )
+                found[symbol] = terms
+        idle = (CASH, self.portfolios[name].currency)
+        return [symbol for symbol, terms in found.items() if (terms.kind, terms.currency) != idle]
+
+    def _check_instruments(self) -> None:
+        bare = {symbol.casefold(): symbol for symbol in self.named_symbols - self.instruments.keys()}
+        for symbol, instrument in self.instruments.items():
+            if symbol.casefold() in bare and symbol not in self.named_symbols:
+                raise ValueError(
+                    f"instruments.{symbol}: no portfolio holds it. Did you mean {bare[symbol.casefold()]!r}?"
+                )
+            if proxy := self.instruments.get(instrument.proxy or ""):
+                if proxy.proxy or proxy.kind == CASH:
+                    raise ValueError(f"instruments.{symbol}.proxy: name a series with a long history of its own.")
+                if proxy.differenced and not instrument.differenced:
+                    raise ValueError(f"instruments.{symbol}.proxy: it has no log returns to lend. Name another.")
+
+    @property
+    def named_symbols(self) -> set[str]:
+        """Those held, less any that only a file of positions names."""
+        return {symbol for portfolio in self.portfolios.values() for symbol in portfolio.symbols}
+
+    def holders(self, name: str, within: tuple[str, ...] = ()) -> Iterator[tuple[str, float]]:
+        """The portfolios that have positions of their own and make up this one, each with its share."""
+        if not (parts := self.portfolios[name].parts):
+            yield name, 1.0
+        for part, share in parts.items():
+            if part not in self.portfolios:
+                hint = suggestion(part, (other for other in self.portfolios if other != name))
+                raise ValueError(f"portfolios.{name}.parts: there is no portfolio {part!r}. {hint}")
+            if part in (path := (*within, name)):
+                raise ValueError(f"portfolios.{name}.parts: {' holds '.join([*path, part])}. Remove one of those.")
+            yield from ((holder, share * own) for holder, own in self.holders(part, path))
+
+    def parts_first(self, names: Iterable[str]) -> list[str]:
+        """So that a firm's report finds its desks' figures."""
+
+        def depth(name: str) -> int:
+            return max((1 + depth(part) for part in self.portfolios[name].parts), default=0)
+
+        return sorted(names, key=depth)
+
+    def instrument(self, symbol: str) -> Instrument:
+        return self.instruments.get(symbol, PLAIN)
+
+    def terms(self, symbol: str, usual_currency: str) -> Terms:
+        own = self.instrument(symbol)
+        return Terms(symbol, own.currency or usual_currency, own.kind, own.multiplier, own.differenced)
+
+    def calendar(self, name: str | None) -> Calendar | None:
+        if name is None:
+            return None
+        changes = self.calendars.get(name, CalendarChanges())
+        return load_calendar(name, self.schedule.today().year, changes.closures, changes.openings)
 
     def recipients(self, portfolio: str, kind: str) -> list[str]:
         """Of that portfolio's daily or validation report."""

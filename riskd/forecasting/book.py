@@ -1,14 +1,17 @@
-"""Positions over a history: which days can be forecast, when to refit, and what a model sees."""
+"""Positions in one set of holdings over a history: which days can be forecast, when to refit, and what a model sees."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from riskd.arrays import Array
+from riskd.arrays import Array, Indices
 from riskd.errors import InputError, listing
+from riskd.forecasting.stand_ins import with_stand_ins
 from riskd.market.history import History
-from riskd.models.window import Window
+from riskd.models.window import Borrowing, Window
 
 FEWEST_RETURNS = 20  # Below a month of returns even the simplest model would be a guess.
 
@@ -16,36 +19,62 @@ FEWEST_RETURNS = 20  # Below a month of returns even the simplest model would be
 @dataclass(frozen=True)
 class Book:
     history: History
-    exposures: Array
+    exposures: Array  # By asset; or days x assets, and NaN where a position cannot be valued.
+    opened: int = 0  # The first row on which these were the holdings.
+    trades: Sequence[int] = ()  # The rising rows on which a position changed.
 
     @cached_property
     def first_row(self) -> int:
-        """The first row by which every holding has enough returns; past the end if there is none."""
-        counts = np.isfinite(self.history.returns).cumsum(axis=0)
-        return int((counts < FEWEST_RETURNS).any(axis=1).sum())
+        """The first row by which every holding has a price and one has enough returns; past the end if none."""
+        history = self.history
+        unvalued = ((history.priced_row < 0) | np.isnan(self.exposures)).any(axis=1)
+        listed = (history.row(proxied.own_from) for proxied in history.proxied.values())
+        modelled = int(self._grown_rows.min()) if history.symbols else 0
+        return max(int(unvalued.sum()), modelled, self.opened, *listed)
 
-    def require(self, row: int) -> None:
-        """Refuse, naming the holdings, unless this row can be forecast."""
-        if row < self.first_row:
+    @cached_property
+    def full_row(self) -> int:
+        """The first row by which every holding has enough returns."""
+        return int(self._grown_rows.max(initial=self.first_row))
+
+    @cached_property
+    def _grown_rows(self) -> Indices:
+        return np.asarray((np.isfinite(self.history.returns).cumsum(axis=0) < FEWEST_RETURNS).sum(axis=0))
+
+    def require(self, row: int, *, in_full: bool = False) -> None:
+        """Refuse, naming the holdings, unless this row can be forecast; or can be without stand-ins."""
+        if row < (self.full_row if in_full else self.first_row):
             counts = np.isfinite(self.history.returns[: row + 1]).sum(axis=0)
             short = [f"{s} has {n}" for s, n in zip(self.history.symbols, counts, strict=True) if n < FEWEST_RETURNS]
             raise InputError(
-                f"A forecast needs {FEWEST_RETURNS} earlier returns for each holding, but {listing(short)}. "
+                f"A forecast needs {FEWEST_RETURNS} earlier returns, but {listing(short)}. "
                 "Load a longer history or choose a later date."
             )
 
-    def refit_row(self, row: int, refit: str) -> int:
-        """The first valuation day of the row's week or month, whichever days a run happens to cover."""
+    def refit_row(self, row: int, refit: str, *, on_trades: bool = False) -> int:
+        """The first valuation day of the row's week or month, whichever days a run happens to cover.
+
+        A fit never outlives what it describes: the set of holdings, a stand-in, or with `on_trades` the positions.
+        """
         day = self.history.day(row)
         back = {"daily": 0, "weekly": day.weekday(), "monthly": day.day - 1}[refit]
         opening = np.searchsorted(self.history.days, self.history.days[row] - np.timedelta64(back, "D"))
-        return max(int(opening), self.first_row)
+        traded = self.trades[: bisect_right(self.trades, row)][-1:] if on_trades else ()
+        return max(int(opening), min(row, self.full_row), *traded)
 
     def window(self, row: int, length: int) -> Window:
         """The last `length` returns up to and including this row."""
-        start = max(row + 1 - length, 1)
-        unlisted = int((self.history.priced_row[start - 1 : row] < 0).any(axis=1).sum())
-        returns = self.history.returns[start : row + 1]
-        days = self.history.days[start - 1 : row + 1] + np.timedelta64(1, "D")
-        weekdays = np.busday_count(days[:-1], days[1:]).astype(float)
-        return Window(self.history.day(row), self.history.symbols, returns, self.exposures, unlisted, weekdays)
+        history, start = self.history, max(row + 1 - length, 1)
+        young = self._grown_rows > row
+        days = history.days[start - 1 : row + 1] + np.timedelta64(1, "D")
+        window = Window(
+            as_of=history.day(row),
+            symbols=history.symbols,
+            returns=history.returns[start : row + 1],
+            exposures=self.exposures if self.exposures.ndim == 1 else self.exposures[row],
+            first_common=int((history.priced_row[start - 1 : row, ~young] < 0).any(axis=1).sum()),
+            weekdays=np.busday_count(days[:-1], days[1:]).astype(float),
+            differenced=history.differenced,
+            borrowings=tuple(Borrowing(s, p.proxy, row - history.row(p.own_from)) for s, p in history.proxied.items()),
+        )
+        return with_stand_ins(window, young, history.prices[row]) if young.any() else window

@@ -23,5 +23,5 @@ def cautions(window: Window, volatilities: Array) -> Iterator[str]:
         yield f"a recent return spans a gap of a week or more in {resumed}"
     if window.spacing > 1.0:
         yield f"valuation days are about {window.spacing:g} weekdays apart, so a day in these figures is that long"
-    if wild := named(volatilities > EXTREME_VOLATILITY):
+    if wild := named((volatilities > EXTREME_VOLATILITY) & ~window.linear):
         yield f"daily volatility is above {EXTREME_VOLATILITY:.0%} in {wild}; check the prices, and doubt the far tail"

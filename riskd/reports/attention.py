@@ -6,6 +6,7 @@ News counts from the last report that readers got, so that an outage or a catch-
 from collections.abc import Iterator, Sequence
 
 from riskd.errors import listing
+from riskd.reports import quality
 from riskd.reports.formats import Money, count, long_date
 from riskd.reports.health import shortened
 from riskd.store.snapshots import ScoredDay, Snapshot
@@ -20,21 +21,21 @@ def sentences(snapshot: Snapshot, problems: Sequence[str]) -> list[str]:
 
 def new_exceptions(snapshot: Snapshot) -> list[ScoredDay]:
     """Newest first."""
-    seen = snapshot.last_seen.valuation.as_of if snapshot.last_seen else snapshot.day
-    return [day for day in reversed(snapshot.backtest) if day.exception and day.date > seen]
+    return [day for day in reversed(snapshot.backtest) if day.exception and day.date > snapshot.seen_through]
 
 
 def _backtest(snapshot: Snapshot) -> Iterator[str]:
     book, new = snapshot.official.valuation, new_exceptions(snapshot)
     for day in new[:MOST_OF_A_KIND]:
-        loss, var = (f"{book.currency} {Money.for_value(book.value).plain(x)}" for x in (-day.pnl, day.var))
+        loss, var = (f"{book.currency} {Money.for_value(book.yardstick).plain(x)}" for x in (-day.pnl, day.var))
         yield f"New exception on {long_date(day.date)}: the loss of {loss} exceeded the 99% VaR of {var}."
     if len(new) > MOST_OF_A_KIND:
         yield f"There are {len(new)} new exceptions in all."
-    seen = snapshot.last_seen.valuation.as_of if snapshot.last_seen else snapshot.day
     booked = (day for day in snapshot.backtest if day.actual_pnl is not None and is_exception(day.actual_pnl, day.var))
     if days := listing(
-        long_date(day.date) for day in reversed(list(booked)) if day.date > seen or day.date in snapshot.new_actuals
+        long_date(day.date)
+        for day in reversed(list(booked))
+        if day.date > snapshot.seen_through or day.date in snapshot.new_actuals
     ):
         yield f"Actual P&L exceeded the 99% VaR on {days}."
     light, before = snapshot.official.light, snapshot.last_seen.light if snapshot.last_seen else None
@@ -60,18 +61,13 @@ def _model(snapshot: Snapshot) -> Iterator[str]:
         yield f"The official model changed from {before.name} to {official.name}."
     elif before.spec != official.spec:
         yield f"The settings of the model {official.name} changed."
-    if before.valuation.positions != official.valuation.positions:
+    if not before.valuation.same_positions(official.valuation):
         yield f"The positions have changed since {long_date(before.valuation.as_of)}."
 
 
 def _data(snapshot: Snapshot) -> Iterator[str]:
-    book = snapshot.official.valuation
-    quotes = zip(book.symbols, book.priced_on, strict=True)
-    if carried := [f"{symbol} (last priced {long_date(day)})" for symbol, day in quotes if day < book.as_of]:
-        yield f"No new price for {listing(carried)}. The last one was carried, so P&L and VaR omit any move since."
-    if fixes := [f"{fix.symbol} ({count(fix.days, 'day')}, to {long_date(fix.last)})" for fix in snapshot.corrections]:
-        yield f"Prices were corrected for {listing(fixes)}. Earlier figures and exceptions stand as published."
-    for caution in snapshot.official.cautions:
+    yield from quality.sentences(snapshot)
+    for caution in (*snapshot.official.cautions, *(snapshot.official.valuation.notes or ())):
         yield f"{caution[0].upper()}{caution[1:]}."
 
 

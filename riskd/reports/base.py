@@ -20,4 +20,4 @@ class Report:
 
     @property
     def money(self) -> Money:
-        return Money.for_value(self.official.valuation.value)
+        return Money.for_value(self.official.valuation.yardstick)

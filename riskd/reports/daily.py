@@ -79,6 +79,14 @@ class DailyReport(Report):
         return [day for day in reversed(self.snapshot.backtest) if day.exception][:MOST_EXCEPTIONS]
 
     @property
+    def parts_total(self) -> tuple[float, float] | None:
+        """The sums of the parts' VaR and ES, if each part has them."""
+        known = [(part.var, part.es) for part in self.snapshot.parts if part.var is not None and part.es is not None]
+        if len(known) < len(self.snapshot.parts):
+            return None
+        return sum(var for var, _ in known), sum(es for _, es in known)
+
+    @property
     def subject(self) -> str:
         light = self.official.light
         parts = [f"99% VaR {self.currency} {self.money.plain(self.headline.var)}"]

@@ -15,7 +15,7 @@ class Money:
 
     @classmethod
     def for_value(cls, value: float) -> "Money":
-        return cls(0 if value >= 100_000 else 2 if value >= 1000 else 4 if value >= 10 else 6)
+        return cls(0 if value >= 100_000 or not value else 2 if value >= 1000 else 4 if value >= 10 else 6)
 
     def plain(self, amount: float | None) -> str:
         return number(amount, f",.{self.decimals}f")

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from riskd.errors import listing
+from riskd.market.terms import Terms
 from riskd.models.base import Component
 from riskd.store.snapshots import ModelDay, Snapshot
 
@@ -17,7 +18,8 @@ TRADING_DAYS = 252
 class Position:
     symbol: str
     exposure: float
-    annual_volatility: float
+    annual_volatility: float  # In money for each unit of a differenced holding.
+    terms: Terms
     margin: Component | None
 
 
@@ -31,8 +33,8 @@ def positions(model: ModelDay) -> list[Position]:
     """The largest, by size of exposure."""
     book, margins = model.valuation, {margin.name: margin for margin in model.fit.margins}
     every = [
-        Position(symbol, exposure, volatility * math.sqrt(TRADING_DAYS), margins.get(symbol))
-        for symbol, exposure, volatility in zip(book.symbols, book.exposures, model.volatilities, strict=True)
+        Position(t.symbol, exposure, volatility * math.sqrt(TRADING_DAYS), t, margins.get(t.symbol))
+        for t, exposure, volatility in zip(book.held, book.exposures, model.volatilities, strict=True)
     ]
     return sorted(every, key=lambda position: -abs(position.exposure))[:MOST_POSITIONS]
 
@@ -55,7 +57,7 @@ def _warnings(model: ModelDay, official: ModelDay) -> list[str]:
     for part in model.fit.components:
         for text in part.notes:
             subjects.setdefault(text, []).append(part.name)
-    same_book = model.valuation.positions == official.valuation.positions
+    same_book = model.valuation.same_positions(official.valuation)
     other_book = [] if same_book else ["made on other positions than the official model"]
     return [*other_book, *model.notes, *(f"{text} ({listing(names)})" for text, names in subjects.items())]
 

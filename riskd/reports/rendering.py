@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoes
 
 from riskd.errors import listing
 from riskd.files import shipped
-from riskd.reports import descriptions, formats, health, verdict
+from riskd.reports import descriptions, formats, health, quality, verdict
 from riskd.reports.base import Report
 from riskd.reports.charts import backtest_chart
 from riskd.reports.daily import DailyReport
@@ -34,7 +34,8 @@ class Rendered:
 def render(report: DailyReport) -> Rendered:
     snapshot = report.snapshot
     charts = {"backtest": backtest_chart(snapshot.backtest, report.currency)} if snapshot.backtest else {}
-    context = {"positions": health.positions(report.official), "notes": health.notes(snapshot)}
+    context: dict[str, object] = {"positions": health.positions(report.official), "notes": health.notes(snapshot)}
+    context |= {"findings": quality.findings(snapshot), "on_holiday": quality.on_holiday(snapshot)}
     return _render("daily", report, report.subject, charts, list(charts), context)
 
 

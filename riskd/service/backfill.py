@@ -29,27 +29,25 @@ def backfill(
 ) -> Iterator[str]:
     """Yields a line about each portfolio. With no models named, each portfolio's own are used."""
     with executor(workers) as pool:
-        for name in portfolios:
+        for name in run.config.parts_first(portfolios):
             with run.isolated(name), open_desk(run, name, run.config.schedule.today()) as desk:
                 rows = _rows(desk, first, last)
                 chosen = list(dict.fromkeys(models)) or desk.portfolio.models
                 made = forecast_days(desk, rows, chosen, lambda _: "backfill", pool)
                 settle(desk, rows)
-                run_backtests(run, name, desk.history.day(rows[-1]))
-                span = f"{desk.history.day(rows[0])} to {desk.history.day(rows[-1])}"
+                run_backtests(run, name, desk.timeline.day(rows[-1]))
+                span = f"{desk.timeline.day(rows[0])} to {desk.timeline.day(rows[-1])}"
                 yield f"{name}: {made:,} new forecasts over {len(rows):,} valuation days, {span}"
 
 
 def _rows(desk: Desk, first: date, last: date) -> range:
-    history, rows = desk.history, desk.history.rows(first, last)
+    timeline, rows = desk.timeline, desk.timeline.rows(first, last)
     if not rows:
+        earliest = timeline.day(desk.trimmed(timeline.rows(None, None))[0])
         raise InputError(
-            f"There is no valuation day from {first} to {last}. "
-            f"Choose dates between {history.day(desk.book.first_row)} and {desk.last_day}."
+            f"There is no valuation day from {first} to {last}. Choose dates between {earliest} and {desk.last_day}."
         )
-    desk.book.require(rows[-1])
-    if rows[0] < desk.book.first_row:
-        log.warning(
-            "%s: too little history before %s, so it starts there.", desk.name, history.day(desk.book.first_row)
-        )
-    return range(max(rows[0], desk.book.first_row), rows.stop)
+    usable = desk.trimmed(rows)
+    if usable != rows:
+        log.warning("%s: it starts on %s. %s", desk.name, timeline.day(usable[0]), desk.obstacle(usable[0] - 1))
+    return usable

@@ -17,25 +17,32 @@ log = logging.getLogger(__name__)
 
 def open_rows(desk: Desk, rows: range, missing: set[int]) -> set[int]:
     """Those of the missing rows that may still be forecast."""
-    history, wanted = desk.history, sorted(missing)
-    first, last = history.day(rows[0]), history.day(rows[-1])
+    timeline, wanted = desk.timeline, sorted(missing)
+    first, last = timeline.day(rows[0]), timeline.day(rows[-1])
     with desk.run.engine.begin() as connection:
         spans = forecasts.scored_spans(connection, desk.name, first, last)
-        other_book = valuations.days_on_other_positions(connection, desk.name, desk.valuation(rows[-1]), first)
-    passed = {row for start, end in spans for row in history.rows(start, end) if start < history.day(row) < end}
+        published = valuations.official(connection, desk.name, [timeline.day(row) for row in wanted])
+    blocked = [row for row in wanted if not desk.can_forecast(row)]
+    if blocked:
+        days = listing((str(timeline.day(row)) for row in blocked), most=3)
+        log.warning("%s: no forecast as of %s. %s", desk.name, days, desk.obstacle(blocked[-1]))
+    stored = ((row, published.get(timeline.day(row))) for row in sorted(missing.difference(blocked)))
+    passed = {row for start, end in spans for row in timeline.rows(start, end) if start < timeline.day(row) < end}
     closed = {
         "a stored score already covers that move": [row for row in wanted if row in passed],
-        "the official figures rest on other positions": [row for row in wanted if history.day(row) in other_book],
+        "the official figures rest on other positions": [
+            row for row, book in stored if book and not book.same_positions(desk.valuation(row))
+        ],
     }
     for reason, skipped in closed.items():
         if skipped:
-            days = listing((str(history.day(row)) for row in skipped), most=3)
+            days = listing((str(timeline.day(row)) for row in skipped), most=3)
             log.info("%s: no new forecast as of %s: %s.", desk.name, days, reason)
-    return missing.difference(*closed.values())
+    return missing.difference(blocked, *closed.values())
 
 
 def next_days(connection: Connection, desk: Desk, days: set[date]) -> dict[date, date]:
     """The day on which each is scored: as for other models, or else the next that is valued or already forecast."""
     stored = forecasts.scoring_days(connection, desk.name, min(days))
-    following = sorted({*stored, *desk.history.days.tolist()})
+    following = sorted({*stored, *desk.timeline.days.tolist()})
     return {day: stored.get(day) or following[bisect_right(following, day)] for day in days}

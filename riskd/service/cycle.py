@@ -10,6 +10,7 @@ from riskd.service.executors import InProcess
 from riskd.service.forecasting import forecast_days
 from riskd.service.ingest import ingest_sources
 from riskd.service.publishing import Publication, publish_once, publish_scheduled
+from riskd.service.review import check_instruments
 from riskd.service.run import Run
 from riskd.service.settling import settle
 from riskd.service.validating import run_backtests
@@ -21,10 +22,11 @@ log = logging.getLogger(__name__)
 def run_cycle(run: Run, through: date) -> Iterator[Publication]:
     for line in ingest_sources(run):
         log.info("%s", line)
-    for name, portfolio in run.config.portfolios.items():
+    check_instruments(run)
+    for name in run.config.parts_first(run.config.portfolios):
         with run.isolated(name), open_desk(run, name, through) as desk:
             rows = _due(desk)
-            forecast_days(desk, rows, portfolio.models, partial(_origin, desk), InProcess())
+            forecast_days(desk, rows, desk.portfolio.models, partial(_origin, desk), InProcess())
             settle(desk, rows)
             _mark_done(desk)
             with run.isolated(name):
@@ -36,11 +38,11 @@ def run_cycle(run: Run, through: date) -> Iterator[Publication]:
 
 def _due(desk: Desk) -> range:
     """The warm-up period, and every day since the last run if that is longer ago."""
-    stop = len(desk.history.days)
+    stop = len(desk.timeline.days)
     start = stop - 1 - desk.portfolio.warmup_days
     if desk.run_through:
-        start = min(start, desk.history.rows(None, desk.run_through).stop)
-    return range(max(start, desk.book.first_row), stop)
+        start = min(start, desk.timeline.rows(None, desk.run_through).stop)
+    return desk.trimmed(range(max(start, 0), stop))
 
 
 def _is_current(desk: Desk) -> bool:

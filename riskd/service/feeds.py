@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from riskd.config.settings import Config
 from riskd.config.sources import Source
@@ -28,6 +28,7 @@ DEFAULT_START = date(2000, 1, 1)  # Gives a full window before the crisis of 200
 # Kept in an ingest's options. The prices cannot tell: one that another source had already given leaves no row.
 LAST_DAYS = "last_days"
 
+Value = TypeVar("Value")
 # Told the symbol if the URL takes one, and the first and last day.
 Fetch = Callable[[str | None, date, date], PriceFile | None]
 
@@ -67,13 +68,20 @@ class Feed:
         ours: dict[str, list[str]] = {}
         for name, theirs in self.chosen.items():
             ours.setdefault(theirs, []).append(name)
-        kept = {
-            (name, day): price
-            for (symbol, day), price in file.prices.items()
-            if day >= floor
-            for name in (ours.get(symbol, []) if ours else [symbol])
-        }
-        return replace(file, prices=kept) if kept else None
+
+        def renamed(values: Mapping[tuple[str, date], Value]) -> dict[tuple[str, date], Value]:
+            return {
+                (name, day): value
+                for (symbol, day), value in values.items()
+                if day >= floor
+                for name in (ours.get(symbol, []) if ours else [symbol])
+            }
+
+        return (
+            replace(file, prices=kept, non_positive=renamed(file.non_positive))
+            if (kept := renamed(file.prices))
+            else None
+        )
 
 
 def ingest_feed(run: Run, source: Source, since: date | None) -> Iterator[str]:
@@ -251,7 +259,7 @@ def _database(config: Config, source: Source) -> Fetch:
 
     def fetch(_: str | None, first: date, last: date) -> PriceFile | None:
         result = query.run(first, last)
-        return read_rows(result.columns, result.rows, source.symbol, source.read_options.model_dump().get("column"))
+        return read_rows(result.columns, result.rows, source.symbol, source.column)
 
     return fetch
 

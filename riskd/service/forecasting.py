@@ -3,19 +3,18 @@
 import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
-
-import numpy as np
 
 from riskd.errors import RiskdError
 from riskd.forecasting.book import Book
 from riskd.forecasting.records import Forecast, Request
-from riskd.forecasting.rolling import roll
+from riskd.forecasting.rolling import refit_row, roll
 from riskd.models.base import Fit
 from riskd.service import calendar
+from riskd.service.carries import record_carries
 from riskd.service.desk import Desk
-from riskd.store import fits, forecasts, prices
+from riskd.store import fits, forecasts
 
 log = logging.getLogger(__name__)
 
@@ -37,9 +36,9 @@ def forecast_days(
     desk: Desk, rows: range, models: Sequence[str], origin: Callable[[date], str], executor: Executor
 ) -> int:
     """Store what is missing, and return how many forecasts that was. One model's failure spares the others."""
-    _record_carries(desk, rows, models)
     jobs = [_plan(desk, model, rows) for model in models]
     allowed = calendar.open_rows(desk, rows, {row for job in jobs for row in job.rows})
+    record_carries(desk, sorted({*allowed, rows[-1]}), max(job.request.spec.window for job in jobs))
     for job in jobs:
         job.rows = [row for row in job.rows if row in allowed]
     running = {_submit(desk, job, executor): job for job in jobs if job.rows}
@@ -59,11 +58,12 @@ def compute(request: Request, book: Book, rows: list[int], stored: dict[date, Fi
 
 
 def _plan(desk: Desk, model: str, rows: range) -> Job:
-    spec, portfolio, day = desk.run.config.models[model], desk.portfolio, desk.history.day
+    spec, portfolio, day = desk.run.config.models[model], desk.portfolio, desk.timeline.day
     with desk.run.engine.begin() as connection:
         version = fits.model_version(connection, model, spec)
         stored = forecasts.stamps(connection, desk.name, model, day(rows[0]), day(rows[-1]))
-    now = forecasts.Stamp(version, desk.book.window(rows[-1], spec.window).digest())
+    book, place = desk.book(rows[-1])
+    now = forecasts.Stamp(version, book.window(place, spec.window).digest())
     if stored.get(day(rows[-1]), now) != now:
         log.warning(
             "%s: the %s forecast as of %s was made from other prices, positions or settings. Stored "
@@ -72,19 +72,23 @@ def _plan(desk: Desk, model: str, rows: range) -> Job:
             model,
             day(rows[-1]),
         )
-    series = fits.Series(desk.name, model, version, list(desk.history.symbols), portfolio.missing)
+    series = fits.Series(desk.name, model, version, list(book.history.symbols), portfolio.missing)
     request = Request(spec, portfolio.levels, portfolio.horizons)
     return Job(series, request, [row for row in rows if day(row) not in stored])
 
 
 def _submit(desk: Desk, job: Job, executor: Executor) -> Future[list[Forecast]]:
-    rows, day = job.rows[job.done : job.done + BATCH_DAYS], desk.history.day
-    first_refit = day(desk.book.refit_row(rows[0], job.request.spec.refit))
+    """A batch stays within one set of holdings."""
+    stretch = desk.ledger.stretch(job.rows[job.done])
+    rows = [row for row in job.rows[job.done : job.done + BATCH_DAYS] if row in stretch.rows]
+    book, first = desk.book(rows[0])
+    places, day = [first + row - rows[0] for row in rows], book.history.day
+    job.series = replace(job.series, symbols=list(book.history.symbols))
     with desk.run.engine.begin() as connection:
-        stored = fits.load(connection, job.series, first_refit, day(rows[-1]))
+        stored = fits.load(connection, job.series, day(refit_row(job.request.spec, book, first)), day(places[-1]))
     job.fit_ids = {(fit.as_of, fit.input_hash): fit_id for fit_id, fit in stored.items()}
     _show(desk, job)
-    return executor.submit(compute, job.request, desk.book, rows, {fit.as_of: fit for fit in stored.values()})
+    return executor.submit(compute, job.request, book, places, {fit.as_of: fit for fit in stored.values()})
 
 
 def _result(job: Job, future: Future[list[Forecast]]) -> list[Forecast]:
@@ -111,17 +115,3 @@ def _store(desk: Desk, job: Job, batch: list[Forecast], origin: Callable[[date],
 
 def _show(desk: Desk, job: Job) -> None:
     desk.run.progress(f"{desk.name}, {job.series.model}", job.done, len(job.rows))
-
-
-def _record_carries(desk: Desk, rows: range, models: Sequence[str]) -> None:
-    """Every carried price that these forecasts see."""
-    history = desk.history
-    start = max(rows[0] - max(desk.run.config.models[model].window for model in models), 0)
-    priced = history.priced_row[start : rows.stop]
-    carried = (priced >= 0) & (priced < np.arange(start, rows.stop)[:, None])
-    carries = (
-        prices.Carry(history.symbols[asset], history.day(start + offset), history.day(priced[offset, asset]))
-        for offset, asset in np.argwhere(carried)
-    )
-    with desk.run.engine.begin() as connection:
-        prices.record_carries(connection, carries, desk.run.id)

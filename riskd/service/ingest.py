@@ -1,6 +1,5 @@
 """Loading the configured sources, and files of prices and of actual P&L, each in a transaction of its own."""
 
-import glob
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,9 +13,13 @@ from riskd.market.files.options import ReadOptions
 from riskd.market.files.pnl import read_pnl
 from riskd.market.files.prices import read_prices
 from riskd.service import feeds, intake
-from riskd.service.previews import pnl_summary, preview
+from riskd.service.desk import portfolio_lock
+from riskd.service.holdings import read_listed
+from riskd.service.paths import files_of
+from riskd.service.previews import pnl_summary, positions_summary, preview
+from riskd.service.review import review
 from riskd.service.run import Run
-from riskd.store import actuals, locks, prices, valuations
+from riskd.store import actuals, prices, valuations
 
 
 def ingest_sources(run: Run, since: date | None = None) -> Iterator[str]:
@@ -28,11 +31,12 @@ def ingest_sources(run: Run, since: date | None = None) -> Iterator[str]:
             continue
         paths: list[Path] = []
         with run.isolated():
-            paths = files_of(run.config, source)
+            paths = _files(run.config, source)
         for path in (path for path in paths if path not in seen):
             seen.add(path)
-            if line := ingest_file(run, path, source):
+            if line := _ingest_file(run, path, source):
                 yield line
+    review(run)
     for name, portfolio in run.config.portfolios.items():
         if portfolio.actual_pnl and (line := _ingest_pnl(run, name, portfolio.actual_pnl)):
             yield line
@@ -53,10 +57,13 @@ def preview_sources(config: Config, since: date | None, fail: Callable[[Exceptio
             yield from feeds.preview_feed(config, source, since, fail)
             continue
         with isolated():
-            for path, options in with_options(config, files_of(config, source), ReadOptions()):
+            for path, options in with_options(config, _files(config, source), ReadOptions()):
                 with isolated():
                     yield preview_file(path, options)
     for name, portfolio in config.portfolios.items():
+        if portfolio.positions:
+            with isolated():
+                yield positions_summary(name, read_listed(config, name, portfolio.positions))
         if portfolio.actual_pnl:
             with isolated():
                 yield pnl_summary(name, read_actual(config, name, portfolio.actual_pnl))
@@ -68,21 +75,26 @@ def preview_file(path: Path, options: ReadOptions) -> str:
 
 def read_actual(config: Config, portfolio: str, source: PnlFile) -> dict[date, float]:
     """From every file that the path matches. A later file has the last word."""
-    files = files_of(config, source)
+    files = files_of(config, source.path, f"portfolios.{portfolio}.actual_pnl")
     return {day: amount for path in files for day, amount in read_pnl(path, portfolio, source).items()}
 
 
 def _ingest_pnl(run: Run, portfolio: str, source: PnlFile) -> str | None:
     with run.isolated():
         amounts = read_actual(run.config, portfolio, source)
-        with locks.held(run.engine, f"portfolio {portfolio}"), run.engine.begin() as connection:
+        with portfolio_lock(run, portfolio), run.engine.begin() as connection:
             valuations.register(connection, portfolio)
             changed = actuals.store(connection, portfolio, amounts, run.id)
         return f"{pnl_summary(portfolio, amounts)}; {len(changed):,} new or corrected" if changed else None
     return None
 
 
-def ingest_file(run: Run, path: Path, options: ReadOptions) -> str | None:
+def ingest_files(run: Run, paths: Iterable[Path], given: ReadOptions) -> Iterator[str]:
+    yield from filter(None, (_ingest_file(run, *named) for named in with_options(run.config, paths, given)))
+    review(run)
+
+
+def _ingest_file(run: Run, path: Path, options: ReadOptions) -> str | None:
     """A line about what was stored; None if the file is as it was last time, or was refused."""
     with run.isolated():
         told = options.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)
@@ -94,23 +106,8 @@ def ingest_file(run: Run, path: Path, options: ReadOptions) -> str | None:
     return None
 
 
-def files_of(config: Config, source: Source | PnlFile) -> list[Path]:
-    """In order of name, so that of two dated files the later one has the last word."""
-    if source.path is None:
-        return []
-    pattern = Path(source.path).expanduser()
-    if (config.folder / pattern).is_file():
-        return [config.folder / pattern]
-    # Path.glob would take hidden files, such as an upload in progress.
-    names = glob.glob(str(pattern), root_dir=config.folder, recursive=True)  # noqa: PTH207
-    if found := sorted(path for name in names if (path := config.folder / name).is_file()):
-        return found
-    if isinstance(source, PnlFile):
-        raise InputError(f"{config.path}: actual_pnl = {source.path!r} matches no file. Put it there, or correct that.")
-    raise InputError(
-        f"{config.path}: the source {source.path!r} matches no file. "
-        'Put prices there, or correct its `path`, as in "prices/*.csv".'
-    )
+def _files(config: Config, source: Source) -> list[Path]:
+    return files_of(config, source.path, "sources") if source.path else []
 
 
 def with_options(config: Config, paths: Iterable[Path], given: ReadOptions) -> Iterator[tuple[Path, ReadOptions]]:
@@ -118,7 +115,7 @@ def with_options(config: Config, paths: Iterable[Path], given: ReadOptions) -> I
     covering: dict[Path, Source] = {}
     for source in config.sources:
         with suppress(InputError):
-            for path in files_of(config, source):
+            for path in _files(config, source):
                 covering.setdefault(path.resolve(), source)
     for path in paths:
         base = covering.get(path.resolve(), given)

@@ -14,9 +14,10 @@ from riskd.reports import mail as post
 from riskd.reports.daily import DailyReport
 from riskd.reports.paths import report_path
 from riskd.reports.rendering import Rendered, render, render_validation
+from riskd.service.desk import portfolio_lock
 from riskd.service.run import Run
 from riskd.service.validating import validate
-from riskd.store import locks, reports, runs, snapshots
+from riskd.store import reports, runs, snapshots
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +78,7 @@ def publish_again(run: Run, portfolio: str, day: date | None, kind: str, *, mail
         raise InputError(f"There is no official forecast{f' as of {day}' if day else ''}. {nearest}")
     # The report keeps the problems of the run that first issued it.
     issue, issued_by = Issue(portfolio, found, kind), record.run_id if record else run.id
-    with locks.held(run.engine, f"portfolio {portfolio}") if kind == VALIDATION else nullcontext():
+    with portfolio_lock(run, portfolio) if kind == VALIDATION else nullcontext():
         rendered = _render(run, issue, issued_by)
     _issue(run, issue, rendered, issued_by, run.config.recipients(portfolio, kind) if mail else [])
     return _publication(run, issue, rendered)

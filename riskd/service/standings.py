@@ -43,7 +43,7 @@ def _count(desk: Desk, stretch: Sequence[Published], actual_from: date) -> list[
     for f in scored:
         assert f.scored_on is not None
         if days:
-            between = map(desk.history.day, desk.history.rows(days[-1].date, f.as_of))
+            between = map(desk.timeline.day, desk.timeline.rows(days[-1].date, f.as_of))
             days += [counts.Day(day) for day in between if day > days[-1].date]
         days.append(counts.Day(f.scored_on, f.var, f.desk_var, f.pnl, f.actual_pnl, f.scored_on >= actual_from))
     return [Counted(forecast, *standing) for forecast, standing in zip(scored, counts.count(days), strict=True)]

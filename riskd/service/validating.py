@@ -3,15 +3,13 @@
 from collections.abc import Mapping
 from datetime import date
 
-import numpy as np
-import pandas as pd
-
 from riskd.basel import stress
 from riskd.forecasting.book import Book
-from riskd.market.history import History
+from riskd.market.quotes import Quotes
 from riskd.reports.validation import ValidationReport
+from riskd.service.quoting import load_quotes
 from riskd.service.run import Run
-from riskd.service.settling import Quotes, stress_search
+from riskd.service.settling import history_of, stress_search
 from riskd.store import histories, prices, snapshots, validation
 from riskd.store.handles import Connection
 from riskd.store.histories import PortfolioHistory
@@ -46,39 +44,37 @@ def validate(run: Run, portfolio: str, day: date) -> ValidationReport:
     records, tests = run_backtests(run, portfolio, day)
     with run.engine.begin() as connection:
         snapshot, history = snapshots.load(connection, portfolio, day), histories.load(connection, portfolio, day)
-        official, quotes = snapshot.official, _quotes(connection, snapshot, history)
+        official, quotes = snapshot.official, _quotes(connection, run, snapshot, history)
     leagues = [
         league
         for level in records.get(official.name, {})
         for league in comparison.leagues(official.name, {m: own[level] for m, own in records.items() if level in own})
     ]
     held, spec = official.valuation, diagnostics.margin_spec(official.spec)
-    book = Book(History.of(quotes[held.symbols], run.config.portfolios[portfolio].missing), np.array(held.exposures))
+    book = Book(history_of(run.config, portfolio, held, quotes), held.sensitivities)
     window = book.window(len(book.history.days) - 1, spec.window)
     dates, known_break = book.history.days[-len(window.returns) :], run.config.validation.break_date
     diagnosed = diagnostics.diagnose(spec, window, dates, known_break)
     with run.engine.begin() as connection:
         validation.store_leagues(connection, portfolio, day, leagues, run.id)
         validation.store_diagnostics(connection, portfolio, day, diagnosed.rows(), run.id)
-    unclassified = [symbol for symbol in held.symbols if symbol not in run.config.instruments]
+    unclassified = [symbol for symbol in held.symbols if not run.config.instrument(symbol).is_classified]
     causes, fresh = _causes(history, quotes), stress_search(run.config, held, book.history).parts(day)
     imcc = stress.imcc(fresh) if fresh else None
     return ValidationReport(snapshot, history, records, tests, leagues, diagnosed, causes, unclassified, imcc)
 
 
-def _quotes(connection: Connection, snapshot: snapshots.Snapshot, history: PortfolioHistory) -> pd.DataFrame:
+def _quotes(connection: Connection, run: Run, snapshot: snapshots.Snapshot, history: PortfolioHistory) -> Quotes:
     """Of all that is held today, or was on the day of an exception."""
-    symbols = {symbol for book in (snapshot.official.valuation, *history.books.values()) for symbol in book.symbols}
-    return prices.load(connection, sorted(symbols), snapshot.day, prices.last_ingest(connection))
+    today = snapshot.official.valuation
+    held = {terms for book in (today, *history.books.values()) for terms in book.held}
+    return load_quotes(connection, run.config, held, [today.currency], snapshot.day, prices.last_ingest(connection))[0]
 
 
-def _causes(history: PortfolioHistory, quotes: pd.DataFrame) -> dict[date, dict[str, float]]:
+def _causes(history: PortfolioHistory, quotes: Quotes) -> dict[date, dict[str, float]]:
     """Each exception's hypothetical P&L by position, at the prices' latest revision."""
-    known, found = Quotes(quotes), {}
-    for outcome in history.outcomes:
-        if book := history.books.get(outcome.as_of):
-            before, after = known.move(book, outcome.date)
-            found[outcome.date] = dict(
-                zip(book.symbols, ((after / before - 1.0) * np.array(book.exposures)).tolist(), strict=True)
-            )
-    return found
+    return {
+        outcome.date: dict(zip(book.symbols, book.pnl(quotes, outcome.date).tolist(), strict=True))
+        for outcome in history.outcomes
+        if (book := history.books.get(outcome.as_of))
+    }

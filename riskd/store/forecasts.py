@@ -8,10 +8,10 @@ from sqlalchemy import Connection, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from riskd.forecasting.records import Forecast
+from riskd.market.valuation import Valuation
 from riskd.store import bulk, valuations
 from riskd.store.fits import Series
 from riskd.store.tables import figures, fits, forecasts, official_models, scores
-from riskd.store.valuations import Valuation
 
 
 @dataclass(frozen=True)

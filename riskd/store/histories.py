@@ -7,10 +7,10 @@ from itertools import pairwise
 from sqlalchemy import Connection, select, text
 
 from riskd.basel.traffic_light import LEVEL
+from riskd.market.valuation import Valuation
 from riskd.models.spec import ModelSpec
 from riskd.store import tables as t
 from riskd.store import valuations
-from riskd.store.valuations import Valuation
 from riskd.validation.scoring import is_exception
 
 ZONES = text("""
@@ -83,10 +83,7 @@ def load(connection: Connection, portfolio: str, day: date) -> PortfolioHistory:
     for regime, as_of, charge in connection.execute(CHARGES, key):
         charges.setdefault(regime, {})[as_of] = charge
     published = (t.forecasts.c.portfolio == portfolio, t.forecasts.c.revision == 1, t.IS_OFFICIAL)
-    failed = t.forecasts.c.as_of.in_([o.as_of for o in outcomes if o.exception or o.actual_exception])
-    books = connection.execute(
-        select(*valuations.COLUMNS).join_from(t.forecasts, t.valuations).where(*published, failed)
-    )
+    failed = [outcome.as_of for outcome in outcomes if outcome.exception or outcome.actual_exception]
     versions = connection.execute(
         select(t.forecasts.c.as_of, t.forecasts.c.model, t.fits.c.model_version_id)
         .join_from(t.forecasts, t.fits, t.fits.c.id == t.forecasts.c.fit_id)
@@ -100,5 +97,5 @@ def load(connection: Connection, portfolio: str, day: date) -> PortfolioHistory:
         outcomes=outcomes,
         charges=charges,
         reigns=[Reign(since, model, ModelSpec(**specs[version])) for since, model, version in changes],
-        books={row.as_of: Valuation.of(row) for row in books},
+        books=valuations.official(connection, portfolio, failed),
     )

@@ -11,12 +11,14 @@ from riskd.basel.capital import Charge
 from riskd.basel.counts import Counts
 from riskd.basel.stress import Part
 from riskd.basel.traffic_light import LEVEL, LONGEST_BREAK, TrafficLight
+from riskd.market.quality.records import Issue
+from riskd.market.valuation import Valuation
 from riskd.measures.tail import Figure
 from riskd.models.base import Fit
 from riskd.models.spec import ModelSpec
-from riskd.store import actuals, fits, prices, reports, standings, stressed, valuations
+from riskd.store import actuals, fits, issues, parts, prices, reports, standings, stressed, valuations
 from riskd.store import tables as t
-from riskd.store.valuations import Valuation
+from riskd.store.parts import PartFigure
 
 LATEST_RUN = 2**63 - 1
 Standing = TypeVar("Standing", TrafficLight, Counts)
@@ -79,6 +81,13 @@ class Snapshot:
     undelivered: list[date]  # The reports since then that could not be mailed.
     corrections: list[prices.Correction]  # Loaded since then.
     new_actuals: set[date]  # The days in the backtest whose actual P&L was loaded or corrected since then.
+    new_issues: list[Issue]  # In the series behind the book: today's, and those found since then. Newest first.
+    issue_tallies: list[issues.Tally]  # Of all their unresolved issues.
+    parts: list[PartFigure]
+
+    @property
+    def seen_through(self) -> date:
+        return (self.last_seen or self.official).valuation.as_of
 
 
 def latest_day(connection: Connection, portfolio: str, through: date = date.max) -> date | None:
@@ -98,9 +107,9 @@ def load(connection: Connection, portfolio: str, day: date) -> Snapshot:
     if received and received != before:
         (last_seen,) = _model_days(connection, portfolio, received, as_seen=True)
     counted = {"portfolio": portfolio, "level": LEVEL, "day": day, "days": official.light.days if official.light else 0}
-    ingests = (last_seen or official).ingest_id, official.ingest_id
     backtest = [ScoredDay(*row) for row in connection.execute(BACKTEST, counted)][::-1]
     since = backtest[0].date if backtest else day
+    seen, series = last_seen or official, [*official.valuation.symbols, *(official.valuation.inputs or ())]
     return Snapshot(
         portfolio=portfolio,
         day=day,
@@ -111,8 +120,11 @@ def load(connection: Connection, portfolio: str, day: date) -> Snapshot:
         caught_up=_caught_up(connection, portfolio, day),
         last_seen=last_seen,
         undelivered=undelivered,
-        corrections=prices.corrections(connection, official.valuation.symbols, *ingests, day),
-        new_actuals=actuals.loaded_after(connection, portfolio, (last_seen or official).run_id, since, day),
+        corrections=prices.corrections(connection, series, seen.ingest_id, official.ingest_id, day),
+        new_actuals=actuals.loaded_after(connection, portfolio, seen.run_id, since, day),
+        new_issues=issues.news(connection, series, (seen.valuation.as_of, day), (seen.run_id, official.run_id)),
+        issue_tallies=issues.tallies(connection, series, day),
+        parts=parts.load(connection, portfolio, day) if official.valuation.parts else [],
     )
 
 
@@ -154,7 +166,9 @@ def _model_day(
 ) -> ModelDay:
     lights = t.traffic_lights
     recent = (
-        select(lights).filter_by(portfolio=portfolio).where(lights.c.date.between(row.as_of - LONGEST_BREAK, row.as_of))
+        select(lights)
+        .filter_by(portfolio=portfolio)
+        .where(lights.c.date.between(row.book_as_of - LONGEST_BREAK, row.book_as_of))
     )
     recent = recent.filter_by(official=True) if official else recent.filter_by(model=row.model)
     light = connection.execute(
@@ -165,7 +179,7 @@ def _model_day(
     return ModelDay(
         name=row.model,
         spec=ModelSpec(**row.spec),
-        valuation=Valuation.of(row),
+        valuation=valuations.of(row),
         fit=fits.by_id(connection, row.fit_id),
         figures=[Figure(*figure) for figure in figures],
         volatilities=row.volatilities,
@@ -177,7 +191,7 @@ def _model_day(
         ingest_id=row.ingest_id,
         light=_fields_of(light, TrafficLight) if light else None,
         counts=_fields_of(light, Counts) if light and light.frtb_exceptions is not None else None,
-        charges=standings.charges_on(connection, portfolio, row.model, row.as_of, run_id),
+        charges=standings.charges_on(connection, portfolio, row.model, row.book_as_of, run_id),
         stressed=stressed.load(connection, [row.valuation_id]).get(row.valuation_id, []),
     )
 

@@ -10,11 +10,11 @@ from sqlalchemy import Connection, Select, column, exists, func, select, table
 from riskd.basel.capital import Charge, Term
 from riskd.basel.counts import DESK_LEVEL, Counts
 from riskd.basel.traffic_light import DAYS, LEVEL, TrafficLight
+from riskd.market.valuation import Valuation
 from riskd.measures.quantiles import neighbours
 from riskd.measures.tail import Figure
 from riskd.store import bulk, valuations
 from riskd.store import tables as t
-from riskd.store.valuations import Valuation
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def unscored(connection: Connection, portfolio: str, through: date) -> list[Unsc
         .group_by(t.forecasts.c.id, t.valuations.c.id)
     )
     return [
-        Unscored(r.id, Valuation.of(r), r.quantiles, [Figure(1, *f) for f in zip(r.level, r.var, r.es, strict=True)])
+        Unscored(r.id, valuations.of(r), r.quantiles, [Figure(1, *f) for f in zip(r.level, r.var, r.es, strict=True)])
         for r in connection.execute(query)
     ]
 

@@ -7,16 +7,18 @@ from datetime import date
 from sqlalchemy import Connection, exists, select
 
 from riskd.basel.stress import Part
-from riskd.store import bulk
+from riskd.market.valuation import Valuation
+from riskd.store import bulk, valuations
 from riskd.store import tables as t
-from riskd.store.valuations import Valuation
 
 
 def lacking(connection: Connection, portfolio: str, through: date) -> dict[int, Valuation]:
     """By id, the valuations that have none."""
     done = exists().where(t.stressed_figures.c.valuation_id == t.valuations.c.id)
-    query = select(t.valuations).filter_by(portfolio=portfolio).where(t.valuations.c.as_of <= through, ~done)
-    return {row.id: Valuation.of(row) for row in connection.execute(query)}
+    query = select(t.valuations.c.id, *valuations.COLUMNS).where(
+        t.valuations.c.portfolio == portfolio, t.valuations.c.as_of <= through, ~done
+    )
+    return {row.id: valuations.of(row) for row in connection.execute(query)}
 
 
 def store(connection: Connection, parts: Mapping[int, Sequence[Part]], run_id: int) -> None:

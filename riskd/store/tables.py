@@ -115,6 +115,7 @@ ingests = Table(
     _required("sha256", LargeBinary),
     _required("options", JSONB),
     _now("loaded_at"),
+    Column("adjustment", Boolean),  # True if it is the operator's, or a re-basing, and no source's.
     Index(None, "source", "id"),
 )
 
@@ -138,6 +139,35 @@ data_issues = Table(
     Column("kind", Text, primary_key=True),
     Column("detail", Text, primary_key=True),
     _reference("run_id", "runs.id"),
+)
+
+# Issues that a later check no longer found. A row goes again if the issue comes back.
+resolved_issues = Table(
+    "resolved_issues",
+    metadata,
+    Column("symbol", Text, primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("kind", Text, primary_key=True),
+    _reference("run_id", "runs.id"),
+)
+
+# Symbols whose prices have changed since the quality checks last saw them.
+unreviewed = Table("unreviewed", metadata, Column("symbol", Text, primary_key=True))
+
+decisions = Table(
+    "decisions",
+    metadata,
+    _reference("ingest_id", "ingests.id", primary_key=True),  # So that an ingest names a state of the decisions too.
+    _required("symbol", Text),
+    _required("first", Date),
+    Column("through", Date),
+    _required("action", Text),
+    Column("value", Double),
+    Column("old_price", Double),
+    _required("reason", Text),
+    _required("decided_by", Text),
+    _one_of("action", "accept", "exclude", "correct", "rescale", "split"),
+    _finite("value"),
 )
 
 portfolios = Table(
@@ -171,6 +201,13 @@ valuations = Table(
     _required("exposures", ARRAY(Double)),
     _required("prices", ARRAY(Double)),
     _required("priced_on", ARRAY(Date)),
+    # Null where they do not apply; see market/valuation.py.
+    *(Column(name, JSONB(none_as_null=True)) for name in ("terms", "cash", "parts")),
+    *(Column(name, ARRAY(Double)) for name in ("rates", "quantities")),
+    *(Column(name, ARRAY(Text)) for name in ("inputs", "notes")),
+    Column("rated_on", ARRAY(Date)),
+    Column("base", Double),
+    Column("declared", LargeBinary),
     UniqueConstraint("portfolio", "as_of", "digest"),
     _finite("value"),
     CheckConstraint(

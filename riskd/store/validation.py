@@ -17,10 +17,11 @@ from riskd.validation.record import Record, Result
 
 # array_send gives the quantiles as bytes, which load ten times faster than text.
 SCORED = text("""
-    SELECT f.model, s.date, s.pnl, s.pit, v.value, g.levels, g.vars, g.shortfalls, array_send(f.quantiles) AS quantiles
+    SELECT f.model, s.date, s.pnl, s.pit, coalesce(v.base, v.value) AS value, g.levels, g.vars, g.shortfalls,
+        array_send(f.quantiles) AS quantiles
     FROM riskd_private.forecasts f
     JOIN riskd_private.scores s ON s.forecast_id = f.id
-    JOIN riskd_private.valuations v ON v.id = f.valuation_id
+    JOIN riskd_private.valuations v ON v.id = f.valuation_id AND coalesce(v.base, v.value) > 0 AND v.symbols <> '{}'
     CROSS JOIN LATERAL (
         SELECT array_agg(level) AS levels, array_agg(var) AS vars, array_agg(es) AS shortfalls
         FROM riskd_private.figures WHERE forecast_id = f.id AND horizon = 1) g
@@ -35,7 +36,10 @@ ARRAY_HEADER = 5  # In four-byte words. Each element then has its length before 
 
 
 def records(connection: Connection, portfolio: str, day: date) -> dict[str, dict[float, Record]]:
-    """By model and level, all that was scored by that day, for the models that have a forecast as of it."""
+    """By model and level, all that was scored by that day, for the models that have a forecast as of it.
+
+    A day with nothing at risk tests no model, and is left out.
+    """
     found: dict[str, dict[float, Record]] = {}
     for model, group in groupby(
         connection.execute(SCORED, {"portfolio": portfolio, "day": day}), lambda row: row.model

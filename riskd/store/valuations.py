@@ -1,42 +1,23 @@
 """Portfolios, and the book that each held on a day."""
 
-import hashlib
-import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, fields
 from datetime import date
 from typing import Any
 
 from sqlalchemy import Connection, Row, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
+from riskd.market.valuation import Valuation
 from riskd.store.tables import IS_OFFICIAL, forecasts, portfolios, valuations
 
-
-@dataclass(frozen=True)
-class Valuation:
-    as_of: date
-    value: float
-    currency: str
-    symbols: list[str]
-    exposures: list[float]
-    prices: list[float]
-    priced_on: list[date]  # Earlier than `as_of` where the price was carried.
-
-    @classmethod
-    def of(cls, row: Row[Any]) -> "Valuation":
-        return cls(**{name: getattr(row, name) for name in FIELDS})
-
-    @property
-    def positions(self) -> dict[str, float]:
-        return dict(zip(self.symbols, self.exposures, strict=True))
-
-    def digest(self) -> bytes:
-        return hashlib.sha256(json.dumps(vars(self), default=str).encode()).digest()
-
-
 FIELDS = [field.name for field in fields(Valuation)]
-COLUMNS = [valuations.c[name] for name in FIELDS]
+COLUMNS = [valuations.c[name].label(f"book_{name}") for name in FIELDS]
+
+
+def of(row: Row[*tuple[Any, ...]]) -> Valuation:
+    """From a row that has COLUMNS."""
+    return Valuation(**{name: getattr(row, f"book_{name}") for name in FIELDS})
 
 
 def register(connection: Connection, portfolio: str) -> date | None:
@@ -56,15 +37,14 @@ def stored_currency(connection: Connection, portfolio: str) -> str | None:
     return currency
 
 
-def days_on_other_positions(connection: Connection, portfolio: str, book: Valuation, since: date) -> set[date]:
-    """The days whose official forecast was made on positions other than this book's."""
+def official(connection: Connection, portfolio: str, days: Sequence[date]) -> dict[date, Valuation]:
+    """The books behind the official forecasts as first published, on those of the days that have one."""
     query = (
-        select(forecasts.c.as_of)
+        select(*COLUMNS)
         .join_from(forecasts, valuations)
-        .where(forecasts.c.portfolio == portfolio, forecasts.c.as_of >= since, IS_OFFICIAL)
-        .where((valuations.c.symbols != book.symbols) | (valuations.c.exposures != book.exposures))
+        .where(forecasts.c.portfolio == portfolio, forecasts.c.as_of.in_(days), forecasts.c.revision == 1, IS_OFFICIAL)
     )
-    return set(connection.scalars(query))
+    return {row.book_as_of: of(row) for row in connection.execute(query)}
 
 
 def store(connection: Connection, portfolio: str, books: Sequence[Valuation]) -> list[int]:

@@ -98,9 +98,12 @@ def margin_spec(official: ModelSpec) -> ModelSpec:
 def diagnose(spec: ModelSpec, window: Window, dates: Dates, known_break: date | None) -> Diagnostics:
     """`dates` are those of the window's rows. Without a known date, the break is tested in the middle."""
     margins, fitted, skipped = [], {}, []
-    for asset in np.argsort(-np.abs(window.exposures), kind="stable")[:MOST_MARGINS].tolist():
+    for asset in np.argsort(-window.sizes, kind="stable")[:MOST_MARGINS].tolist():
         own, symbol = _only(window, [asset]), window.symbols[asset]
         margin = fit_margins(spec, own, None)[0].component
+        if symbol in window.stand_ins:
+            skipped.append(f"{symbol} is left out: it has too few returns.")
+            continue
         if margin.fallback:
             skipped.append(f"{symbol} is left out: {margin.fallback.rpartition(';')[0]}.")
             continue

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from riskd.market.quality.records import Series
 from riskd.models.dynamics.base import FirstStage, Scores
 from riskd.models.dynamics.estimation import fit_copula
 from riskd.models.margins import sensitivity
@@ -74,3 +75,13 @@ def draw(copula, count, seed=0):
 def numerical_gradient(function, values, steps):
     steps = np.broadcast_to(steps, len(values))
     return np.array([(function(values + e) - function(values - e)) / (2 * e.sum()) for e in np.diag(steps)])
+
+
+def weekday(row):
+    return np.busday_offset("2019-01-07", row).item()
+
+
+def series_of(prices, **settings):
+    return Series(
+        "A", np.busday_offset("2019-01-07", np.arange(len(prices))), np.array(prices, dtype=float), **settings
+    )
