@@ -23,7 +23,11 @@ window = 120
 scenarios = 4096
 """
 # The 99% VaR at one and ten days that the release itself gave on the day after its dump.
-NEXT_DAY = {"default": [8952.568151932943, 33401.458340140445], "riskmetrics": [9011.80804828711, 28206.679774384378]}
+RISKMETRICS = [9011.80804828711, 28206.679774384378]
+NEXT_DAY = {
+    "0001": {"default": [8952.568151932943, 33401.458340140445], "riskmetrics": RISKMETRICS},
+    "0003": {"default": [8952.568127459612, 33401.45820373553], "riskmetrics": RISKMETRICS},
+}
 
 
 def views(engine):
@@ -53,7 +57,7 @@ def test_a_released_database_upgrades_whole_and_carries_on(workspace, dump):
 
     workspace.riskd("ingest", workspace.write_prices("date,A,B,C\n2019-07-03,115.28,118.96,118.77\n"))
     workspace.riskd("run")
-    for model, expected in NEXT_DAY.items():
+    for model, expected in NEXT_DAY[dump.stem].items():
         rows = workspace.sql(
             f"select * from forecasts where model = '{model}' and as_of = '2019-07-03' and level = 0.99"
         )
