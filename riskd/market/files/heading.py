@@ -9,6 +9,7 @@ from riskd.errors import InputError
 from riskd.market.files import headers
 from riskd.market.files.cells import Row
 from riskd.market.files.dates import could_be_date, looks_like_date
+from riskd.market.files.descriptions import names_above
 from riskd.market.files.numbers import is_number
 
 MOST_LABEL_ROWS = 2
@@ -33,6 +34,7 @@ class Heading:
     header: Row
     date_column: int
     has_dates: bool
+    described_until: int = 0  # The last row that describes the series, if any do.
 
 
 def find_heading(openings: Mapping[str, Sequence[Row]], wanted: Wanted) -> Heading | None:
@@ -98,7 +100,10 @@ def _unnamed(delimiter: str, rows: Sequence[Row]) -> Iterator[Heading]:
         column = next(i for i, cell in enumerate(below.cells) if cell)
         fits = len(row.cells) > column + 1 and not any(row.cells[:column])
         if fits and looks_like_date(below.cells[column]) and not looks_like_date(row.cells[column]):
-            yield Heading(delimiter, row, column, has_dates=True)
+            if names := names_above(rows[: rows.index(row) + 1], column):
+                yield Heading(delimiter, names, column, has_dates=True, described_until=row.number)
+            else:
+                yield Heading(delimiter, row, column, has_dates=True)
 
 
 def _are_units_of(header: Row, row: Row) -> bool:

@@ -11,6 +11,7 @@ from riskd.errors import InputError, listing
 from riskd.market.files import headers
 from riskd.market.files.cells import UNCALCULATED, Row
 from riskd.market.files.dates import SERIAL_ZERO, could_be_date
+from riskd.market.files.descriptions import check_multipliers
 from riskd.market.files.heading import MOST_LABEL_ROWS, Heading, is_label_row
 from riskd.market.files.numbers import is_missing, is_number
 
@@ -75,6 +76,10 @@ def build_sheet(stream: Iterator[Row], heading: Heading) -> Sheet:
         elif number < header.number:
             titles.append(Row(number, cells))
 
+    descriptions: list[Row] = []
+    while rows and numbers[0] <= heading.described_until:
+        descriptions.append(Row(numbers.pop(0), rows.pop(0)))
+    check_multipliers(descriptions, at)
     labels: list[Row] = []
     while rows and len(labels) < MOST_LABEL_ROWS and is_label_row(Row(numbers[0], rows[0]), at):
         labels.append(Row(numbers.pop(0), rows.pop(0)))
@@ -87,7 +92,8 @@ def build_sheet(stream: Iterator[Row], heading: Heading) -> Sheet:
         rows = [cells for number, cells in zip(numbers, rows, strict=True) if number not in inner]
         numbers = [number for number in numbers if number not in inner]
 
-    skipped = {"the footer": footers, "a total or a repeated header": list(inner)}
+    described = [row.number for row in descriptions]
+    skipped = {"the description": described, "the footer": footers, "a total or a repeated header": list(inner)}
     notes = tuple(f"skipped {what} on {rows_in_words(found)}" for what, found in skipped.items() if found)
     sheet = Sheet(titles, header, labels, numbers, rows, at, heading.delimiter, notes)
     sheet.check_named_once([at])
