@@ -23,7 +23,7 @@ SURE_SYMBOL = "symbol ticker instrument isin symbole simbolo symbool wkn cusip s
 SYMBOL = (
     f"symbol ticker instrument asset security ric isin code name {SURE_SYMBOL} tickersymbol securityid instrumentid "
     "securityname stock kürzel wertpapier bezeichnung titre libellé nom código activo ativo nombre titolo codice "
-    "nome naam walor nazwa namn navn"
+    "nome naam walor nazwa namn navn aktie serieskey key"
 )
 ADJUSTED = (
     "adjclose adjustedclose closeadj adjustedprice adjcloseprice adjustedcloseprice adjustedclosingprice "
@@ -38,7 +38,7 @@ PRICE = (
     "schlusspreis coursdeclôture preciodecierre preciocierre prezzodichiusura fechamento fecho slotkoers "
     "kurszamknięcia stängningskurs slutkurs lukkekurs sluttkurs закрытие zuletzt letzter letzterkurs derniercours "
     "últimoprecio ultimoprezzo laatste ostatnio senaste preis cours prix precio cotización prezzo quotazione preço "
-    "cotação koers prijs cena pris hinta цена obsvalue"
+    "cotação koers prijs cena pris hinta цена obsvalue priceclose trdprc1"
 )
 # These are also tickers, so they hold the price only in a file that cannot be wide.
 LOOSE_PRICE = "slot nav mid midprice px rate fixing level mark wert valeur valor valore"
@@ -47,7 +47,8 @@ OTHER_FIELDS = (
     "eröffnung erster hoch tief volumen ouverture plushaut plusbas apertura máximo mínimo massimo var "
     "otwarcie najwyższy najniższy wolumen openprice highprice lowprice pxopen pxhigh pxlow pxvolume adjopen "
     "adjhigh adjlow adjvolume eröffnungskurs höchstkurs tiefstkurs tageshoch tagestief abertura máxima mínima "
-    "opening hoog laag hoogste laagste öppning högsta lägsta открытие объём"
+    "opening hoog laag hoogste laagste öppning högsta lägsta открытие объём abrir priceopen pricehigh pricelow "
+    "openprc high1 low1 acvoluns"
 )
 REMARKS = "note notes comment comments remark remarks source bemerkung kommentar commentaire comentario nota"
 LOOSE_FIELDS = (
@@ -74,12 +75,14 @@ TOTAL = (
 UNITS = "unit units shares contracts points pts index pence gbx percent text string number float integer"
 
 WITH_CURRENCY = re.compile(rf"(.+?)(?: in)?[ _(\[]+(?:{CURRENCY})[)\]]?", re.IGNORECASE)
+# Alpha Vantage numbers its columns, and a table copied from Yahoo has the tooltips in its header.
+AROUND_A_NAME = re.compile(r"^\d\. | (adjusted )?close price adjusted for .*", re.IGNORECASE)
 
 
 def find(names: Sequence[str], *vocabularies: str) -> int | None:
     """The column whose name comes first in the vocabularies. A bare name beats one with a currency."""
     ranks = _ranks(" ".join(vocabularies))
-    for spell in (key, _key_without_currency):
+    for spell in (key, _bare_key):
         if found := [(ranks[word], column) for column, word in enumerate(map(spell, names)) if word in ranks]:
             return min(found)[1]
     return None
@@ -100,7 +103,9 @@ def key(name: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if c.isalnum())
 
 
-def _key_without_currency(name: str) -> str:
+@lru_cache(maxsize=2**16)
+def _bare_key(name: str) -> str:
+    name = AROUND_A_NAME.sub("", name)
     match = WITH_CURRENCY.fullmatch(name) if len(name) < 80 else None
     return key(match[1] if match else name)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from riskd.errors import InputError, listing, suggestion
 from riskd.market.files import headers
+from riskd.market.files.dates import looks_like_date
 from riskd.market.files.figures import Cells, check_all_named, check_labels, wide_cells
 from riskd.market.files.numbers import is_missing, is_number
 from riskd.market.files.options import ReadOptions
@@ -27,7 +28,10 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     if stack := find_stack(sheet):
         return _stacked(sheet, stack, options)
     names, others = sheet.header.cells, sheet.others()
-    price, named = _price_column(names, options.column), headers.find(names, headers.SYMBOL)
+    price, named = (
+        _price_column(_without_empty_adjusted(sheet, options), options.column),
+        headers.find(names, headers.SYMBOL),
+    )
     if price == sheet.date_column:
         raise InputError(f"{options.column!r} is the column of dates. Set `column` (--column) to that of the prices.")
     if price is None or options.column:
@@ -47,12 +51,24 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
 
     sheet.check_named_once([price] if named is None else [price, named])
     if named is not None and named != price and options.symbol is None:
+        _check_currency_column(sheet, named, price)
         cells = Cells()
         cells.add(sheet, sheet.column(named), price)
         return Layout(f"long, prices from {names[price]!r}", cells)
     if named is not None and named != price and len(set(sheet.column(named))) > 1:
         raise InputError(f"has several instruments under {names[named]!r}. Remove `symbol` (--symbol).")
+    _check_currency_column(sheet, None, price)
     return _one_instrument(sheet, price, options)
+
+
+def _without_empty_adjusted(sheet: Sheet, options: ReadOptions) -> Sequence[str]:
+    """The header's names. An adjusted close with nothing under it gives way to the close."""
+    names = sheet.header.cells
+    adjusted = headers.find(names, headers.ADJUSTED)
+    if options.column or adjusted is None or not all(is_missing(row[adjusted]) for row in sheet.rows):
+        return names
+    rest = ["" if i == adjusted else name for i, name in enumerate(names)]
+    return names if headers.find(rest, headers.PRICE) is None else rest
 
 
 def _price_column(names: Sequence[str], column: str | None) -> int | None:
@@ -82,6 +98,22 @@ def _holds_instruments(sheet: Sheet, named: int, price: int | None) -> bool:
     return has_price and not _is_numeric(sheet, named) and (price is not None or len(sheet.others()) == 2)
 
 
+def _check_currency_column(sheet: Sheet, named: int | None, price: int) -> None:
+    """Two listings under one symbol would be spliced into one series."""
+    column = headers.find(sheet.header.cells, "currency ccy währung devise moneda valuta")
+    if column is None:
+        return
+    seen: dict[str, tuple[str, int]] = {}
+    for number, row in zip(sheet.numbers, sheet.rows, strict=True):
+        if not (is_missing(row[column]) or is_missing(row[price])):
+            known, first = seen.setdefault("" if named is None else row[named], (row[column], number))
+            if known.upper() != row[column].upper():
+                raise InputError(
+                    f"row {first} prices an instrument in {known!r} and row {number} in {row[column]!r}. "
+                    "Give each series one currency."
+                )
+
+
 def _is_numeric(sheet: Sheet, column: int) -> bool:
     return all(is_missing(text) or is_number(text) for text in set(sheet.column(column)))
 
@@ -90,7 +122,7 @@ def _wide(sheet: Sheet, columns: list[int]) -> Layout:
     names = sheet.header.cells
     sheet.check_named_once(columns)
     check_all_named(sheet, names)
-    remarks = {i: names[i] for i in columns if sheet.is_text(i) or _is_remarks(sheet, i)}
+    remarks = {i: names[i] for i in columns if sheet.is_text(i) or _is_remarks(sheet, i) or _is_dates(sheet, i)}
     symbols = {i: names[i] for i in columns if i not in remarks}
     check_labels(sheet, list(symbols))
     skipped = f", without the text under {listing(remarks.values())}" if remarks else ""
@@ -102,6 +134,12 @@ def _is_remarks(sheet: Sheet, column: int) -> bool:
     if not headers.is_among(sheet.header.cells[column], headers.REMARKS):
         return False
     return not any(map(is_number, set(sheet.column(column))))
+
+
+def _is_dates(sheet: Sheet, column: int) -> bool:
+    """The ECB's portal gives each date twice."""
+    texts = set(sheet.column(column)) if headers.is_among(sheet.header.cells[column], headers.DATE) else ()
+    return bool(texts) and all(looks_like_date(text) and not is_number(text) for text in texts)
 
 
 def _one_instrument(sheet: Sheet, price: int, options: ReadOptions) -> Layout:
