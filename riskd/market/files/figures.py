@@ -117,15 +117,19 @@ def check_all_named(sheet: Sheet, names: Sequence[str]) -> None:
                     )
 
 
-def check_labels(sheet: Sheet, columns: Sequence[int]) -> None:
+def check_labels(sheet: Sheet, columns: Sequence[int], *, percent: bool = False) -> None:
     """A row under the header is skipped only if it cannot change what these columns mean, as `thousands` would."""
     for row in sheet.labels:
         for text in map(row.cell, columns):
-            if not (is_missing(text) or headers.is_unit(text)):
+            if not (is_missing(text) or headers.is_unit(text)) or (not percent and _is_percent(text)):
                 raise InputError(
                     f"row {row.number}: {text[:40]!r} is not a number, a currency or a plain unit. "
                     "Give the file one header row, and figures that need no scaling."
                 )
+
+
+def _is_percent(text: str) -> bool:
+    return "%" in text or headers.key(text) == "percent"
 
 
 def _witnesses(sheet: Sheet) -> Iterator[str]:

@@ -67,7 +67,10 @@ QUANTITY = (
 )
 PORTFOLIO = "portfolio book desk"
 FOREIGN_PORTFOLIO = "portfolioname portfolioid portefeuille cartera portafoglio carteira portfel portfölj портфель"
-ACCOUNT = "account accountname accountid fund depot konto compte cuenta conto rekening"
+ACCOUNT = (
+    "account accountname accountid fund depot konto compte cuenta conto rekening accountnumber accountno "
+    "clientaccountid depotnummer kontonummer"
+)
 TOTAL = (
     "total totals subtotal grandtotal sum average mean count summe gesamt gesamtsumme durchschnitt somme moyenne "
     "suma promedio totale totaal razem summa итого"
@@ -90,6 +93,10 @@ def find(names: Sequence[str], *vocabularies: str) -> int | None:
 
 def is_among(name: str, *vocabularies: str) -> bool:
     return find([name], *vocabularies) is not None
+
+
+def has_currency(name: str) -> bool:
+    return len(name) < 80 and bool(WITH_CURRENCY.fullmatch(name))
 
 
 def is_unit(text: str) -> bool:

@@ -124,7 +124,7 @@ def _wide(sheet: Sheet, columns: list[int]) -> Layout:
     check_all_named(sheet, names)
     remarks = {i: names[i] for i in columns if sheet.is_text(i) or _is_remarks(sheet, i) or _is_dates(sheet, i)}
     symbols = {i: names[i] for i in columns if i not in remarks}
-    check_labels(sheet, list(symbols))
+    check_labels(sheet, list(symbols), percent=True)
     skipped = f", without the text under {listing(remarks.values())}" if remarks else ""
     return Layout(f"wide{skipped}", wide_cells(sheet, symbols))
 

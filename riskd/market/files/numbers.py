@@ -121,6 +121,8 @@ def _read(text: str, decimal: str) -> float | None:
 
 def _undecorated(text: str) -> str:
     bare = CURRENCY_AT_AN_END.sub(lambda found: found[1] or found[2] or "", text.translate(DECORATION)).strip("$€£¥ ")
+    if bare == "-" and ANY_CURRENCY.search(text):  # Zero, in a spreadsheet's accounting format.
+        return "0"
     if negative := LEDGER_NEGATIVE.fullmatch(bare):
         return "-" + "".join(negative.groups("")).strip("$€£¥ ")
     return NO_CENTS.sub("", bare)

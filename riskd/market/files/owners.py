@@ -36,12 +36,17 @@ def own_shares(sheets: Sequence[Sheet], portfolio: str, owner_names: str) -> lis
     return shares
 
 
+def _names_portfolio(names: set[str], portfolio: str) -> bool:
+    """Among several names a near miss counts, so that it is refused and the others' rows are not taken."""
+    return portfolio in names or (len(names - {""}) > 1 and folded(portfolio) in map(folded, names))
+
+
 def _share(sheet: Sheet, portfolio: str, owner_names: str) -> Share:
     owner = headers.find(sheet.header.cells, owner_names)
     if owner is None:
         alike = headers.FOREIGN_PORTFOLIO, headers.ACCOUNT
         columns = (i for i in sheet.others() if headers.is_among(sheet.header.cells[i], *alike))
-        owner = next((i for i in columns if portfolio in sheet.column(i)), None)
+        owner = next((i for i in columns if _names_portfolio(set(sheet.column(i)), portfolio)), None)
     if owner is None:
         return Share(sheet, None, [True] * len(sheet.rows))
     names = sheet.column(owner)

@@ -1,5 +1,6 @@
 """Position files: long (date, symbol, quantity) or wide (a column a symbol)."""
 
+import re
 from collections.abc import Sequence
 from datetime import date
 from itertools import compress
@@ -13,6 +14,7 @@ from riskd.market.files.heading import Wanted
 from riskd.market.files.numbers import is_missing, is_number
 from riskd.market.files.options import TextOptions
 from riskd.market.files.owners import Share, own_shares
+from riskd.market.files.scales import check_not_money, without_percentages
 from riskd.market.files.sides import refuse_trades, side_column, with_sides
 from riskd.market.files.symbols import check_spellings, check_symbols
 from riskd.market.files.tables import read_tables
@@ -20,6 +22,7 @@ from riskd.market.files.tables import read_tables
 # Beside the day on which a position is held, a file may give the day on which it was opened.
 HELD_ON = "positiondate asof asofdate valuationdate reportdate businessdate cobdate stichtag"
 WANTED = Wanted("`date,symbol,quantity` or `date,SYMBOL,...`", f"{HELD_ON} {headers.SURE_DATE}")
+NOT_HELD_ON = re.compile(r"acqui|purchas|bought|^open|expir|matur|kauf|fallig|verfall|achat|echeance|compra|vencim")
 OWNERS = f"{headers.PORTFOLIO} {headers.FOREIGN_PORTFOLIO}"
 NOT_SYMBOLS = headers.QUANTITY, "close adjclose price weight amount marketvalue value pnl total long short side sign"
 
@@ -48,6 +51,10 @@ def _read(share: Share, options: TextOptions) -> Figures:
         taken = sheet.date_column, share.owner
         columns = [i for i, name in enumerate(names) if i not in taken and not headers.is_among(name, headers.SYMBOL)]
         _check_owners(share)
+        if NOT_HELD_ON.search(headers.key(names[sheet.date_column])):
+            raise InputError(
+                f"{names[sheet.date_column]!r} is not the day on which a position is held. Add a column `date`."
+            )
         quantity_named = headers.find(names, headers.QUANTITY) is not None
         if named is None or not (quantity_named or headers.is_among(names[named], headers.SURE_SYMBOL)):
             cells, side = _wide(share), None
@@ -63,11 +70,13 @@ def _read(share: Share, options: TextOptions) -> Figures:
 
 def _long(share: Share, named: int, side: int | None) -> Cells:
     sheet = share.sheet
-    quantity = headers.find(["" if i == side else name for i, name in enumerate(sheet.header.cells)], headers.QUANTITY)
+    names = without_percentages(sheet.header.cells)
+    quantity = headers.find(["" if i == side else name for i, name in enumerate(names)], headers.QUANTITY)
     if quantity is None:
         raise InputError(f"row {sheet.header.number} names no column of quantities. Call one `quantity`.")
     sheet.check_named_once([named, quantity])
     check_labels(sheet, [quantity])
+    check_not_money(sheet, quantity)
     cells = Cells()
     cells.add(sheet, sheet.column(named), quantity, share.keep)
     if cells.missing:

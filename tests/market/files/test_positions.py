@@ -33,6 +33,8 @@ def read(saved):
         "otra,2020-01-13,NA,7\n",
         "Trade Date,As Of,Ticker,Shares,Short Name,Rating\n2019-05-01,2020-01-02,NA,1500,N,Buy\n"
         "2019-05-01,2020-01-02,0005,-200,H,Sell\n2019-05-01,2020-01-13,NA,0,N,Buy\n",
+        "date,symbol,Holding %,Holding\n2020-01-02,NA,9,1500\n2020-01-02,0005,9,-200\n2020-01-13,NA,0,0\n",
+        LONG.replace("quantity", "Nominal (EUR)"),
         SIDED.format("Side", "Long", 200, "SHORT"),
         SIDED.format("L/S", "L", -200, "S"),
         SIDED.format("Position", "long", 200, "short"),
@@ -92,6 +94,11 @@ def test_a_thousand_or_one_needs_the_setting(read, text):
         ("date,book,symbol,qty\n2020-01-02,book,A,5\n2020-01-02,,B,5\n", "row 3 has nothing under 'book'"),
         ("date,Portefeuille,symbol,qty\n2020-01-02,us,A,5\n", "has no row with 'book' under 'Portefeuille'"),
         ("date,fund,symbol,qty\n2020-01-02,us,A,5\n2020-01-02,eu,B,5\n", "has us, eu under 'fund'"),
+        ("date,Account Number,symbol,qty\n2020-01-02,U1,A,5\n2020-01-02,U2,B,5\n", "has U1, U2 under"),
+        ("date,symbol,Position %\n2020-01-02,A,5\n", "names no column of quantities"),
+        ("date,symbol,Position (USD)\n2020-01-02,A,5\n", "'Position (USD)' seems to be a value"),
+        ("Date Acquired,symbol,qty\n2020-01-02,A,5\n", "'Date Acquired' is not the day on which a position is held"),
+        ("Expiry,symbol,qty\n2020-01-02,A,5\n", "'Expiry' is not the day on which a position is held"),
         ("date,symbol,quantity\n", "has a header but no positions"),
     ],
 )
