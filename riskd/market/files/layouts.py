@@ -14,6 +14,7 @@ from riskd.market.files.sheet import Sheet
 from riskd.market.files.stacked import Stack, find_stack, symbol_in_title
 
 KNOWN = headers.PRICE, headers.LOOSE_PRICE, headers.OTHER_FIELDS, headers.LOOSE_FIELDS, headers.DATE
+FLAGS = "0", "1", "true", "false", "t", "f", "yes", "no", "y", "n"
 NAME_THE_PRICE = "Call one `price` or `close`, or name it with `column` (--column)."
 
 
@@ -28,10 +29,9 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     if stack := find_stack(sheet):
         return _stacked(sheet, stack, options)
     names, others = sheet.header.cells, sheet.others()
-    price, named = (
-        _price_column(_without_empty_adjusted(sheet, options), options.column),
-        headers.find(names, headers.SYMBOL),
-    )
+    usable = _usable_names(sheet)
+    price = _price_column(names if options.column else usable, options.column)
+    named = headers.find(usable, headers.SYMBOL)
     if price == sheet.date_column:
         raise InputError(f"{options.column!r} is the column of dates. Set `column` (--column) to that of the prices.")
     if price is None or options.column:
@@ -61,11 +61,14 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     return _one_instrument(sheet, price, options)
 
 
-def _without_empty_adjusted(sheet: Sheet, options: ReadOptions) -> Sequence[str]:
-    """The header's names. An adjusted close with nothing under it gives way to the close."""
-    names = sheet.header.cells
+def _usable_names(sheet: Sheet) -> list[str]:
+    """A word above the dates names the row, as in `Ticker,A,B`. An adjusted close without prices gives way."""
+    names = ["" if i == sheet.date_column else name for i, name in enumerate(sheet.header.cells)]
     adjusted = headers.find(names, headers.ADJUSTED)
-    if options.column or adjusted is None or not all(is_missing(row[adjusted]) for row in sheet.rows):
+    if adjusted is None:
+        return names
+    flags = FLAGS if headers.key(names[adjusted]) == "adjusted" else ()
+    if not all(is_missing(row[adjusted]) or row[adjusted].lower() in flags for row in sheet.rows):
         return names
     rest = ["" if i == adjusted else name for i, name in enumerate(names)]
     return names if headers.find(rest, headers.PRICE) is None else rest
