@@ -21,7 +21,7 @@ WORD = r"[^\W\d_]{2,12}"
 PART = rf"([0-9]{{1,4}}|{WORD})(?:(?<=[0-9])(?:st|nd|rd|th|er|º))?"
 GAP = r"[-/., ]+(?:(?:del?|of) )?"
 SPELLED = re.compile(rf"(?:({WORD})[., ]+)??{PART}{GAP}{PART}{GAP}([0-9]{{1,4}})\.?{TIME}", re.IGNORECASE)
-COMPACT = re.compile(rf"()((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?{TIME}", re.ASCII)
+COMPACT = re.compile(rf"()((?:19|20|21)\d\d)(\d\d)(\d\d)(?:\.0)?{TIME}", re.ASCII)
 RUN_TOGETHER = re.compile(rf"()(\d\d?)([A-Z]{{3}})(\d\d|\d{{4}}){TIME}", re.IGNORECASE | re.ASCII)
 SERIAL = re.compile(r"([1-9]\d{4})(?:[.,]\d+)?", re.ASCII)
 UNIX = re.compile(r"([1-9]\d{8,9})(?:000)?", re.ASCII)
@@ -101,7 +101,12 @@ def _written(text: str) -> Readings:
     match = len(text) < 80 and (SPELLED.fullmatch(text) or COMPACT.fullmatch(text) or RUN_TOGETHER.fullmatch(text))
     if not match or (match[1] and key(match[1]) not in WEEKDAYS):
         return {}
-    parts = match.groups()[1:]
+    return _readings(match.groups()[1:])
+
+
+@lru_cache(maxsize=2**18)
+def _readings(parts: tuple[str, ...]) -> Readings:
+    """Cached apart from the text, because a time of day can make every row's text different."""
     own = "mdy" if parts[0].isalpha() else "ymd" if len(parts[0]) == 4 else "dmy" if parts[1].isalpha() else None
     if own:
         return dict.fromkeys(ORDERS, day) if (day := _date(parts, own)) else {}

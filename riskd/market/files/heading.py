@@ -76,6 +76,9 @@ def is_label_row(row: Row, date_column: int) -> bool:
 
 def _named(delimiter: str, rows: Sequence[Row], names: str) -> Iterator[Heading]:
     for place, row in enumerate(rows):
+        # Under fields and tickers, the row `Date,,,` may have lost its empty cells.
+        if len(row.cells) == 1 and place >= 2 and could_be_date(rows[min(place + 1, len(rows) - 1)].cell(0)):
+            row = Row(row.number, row.cells + ("",) * (len(rows[place - 1].cells) - 1))
         column = headers.find(row.cells, names) if len(row.cells) > 1 else None
         if column is not None and not any(map(_is_written_date, row.cells)):
             yield Heading(delimiter, row, column, _has_dates(rows[place + 1 :], column, names))
