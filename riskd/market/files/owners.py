@@ -29,7 +29,7 @@ def own_shares(sheets: Sequence[Sheet], portfolio: str, owner_names: str) -> lis
             raise InputError(f"has several tables ({places}). Name the one for {portfolio!r} with `sheet`.")
     owners = [(share.sheet, share.owner) for share in shares if share.owner is not None and share.sheet.rows]
     if owners and not any(any(share.keep) for share in shares):
-        names = {name for sheet, owner in owners for name in sheet.column(owner) if name}
+        names = sorted({name for sheet, owner in owners for name in sheet.column(owner) if name})
         hint = suggestion(portfolio, names) if names else "Fill that column, or remove it."
         sheet, owner = owners[0]
         raise InputError(f"has no row with {portfolio!r} under {sheet.header.cells[owner]!r}. {hint}")
