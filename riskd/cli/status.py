@@ -32,7 +32,7 @@ def status(
     amounts = [Column(title, justify="right") for title in ("99% VaR", "99% ES", "Exceptions")]
     table = Table("Portfolio", "As of", "Model", *amounts, "Zone", box=None, pad_edge=False)
     for p in state.portfolios:
-        money = Money.for_value(config.portfolios[p.portfolio].value or 100 * (p.var or 0.0))
+        money = Money.for_value(max(abs(p.value or 0.0), p.var or 0.0))
         figures = [str(p.as_of), p.model, f"{p.currency} {money.plain(p.var)}", money.plain(p.es)]
         standing = [f"{p.exceptions} in {p.days}", f"{p.zone}{' (provisional)' if p.provisional else ''}"]
         table.add_row(p.portfolio, *(figures if p.as_of else []), *(standing if p.zone else []))

@@ -77,4 +77,4 @@ class Book:
             differenced=history.differenced,
             borrowings=tuple(Borrowing(s, p.proxy, row - history.row(p.own_from)) for s, p in history.proxied.items()),
         )
-        return with_stand_ins(window, young, history.prices[row]) if young.any() else window
+        return with_stand_ins(window, young, history.prices[row]) if young.any() and not young.all() else window

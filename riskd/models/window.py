@@ -62,7 +62,7 @@ class Window:
     @cached_property
     def spacing(self) -> float:
         """The usual number of weekdays between valuation days: 1, unless the prices are weekly or rarer."""
-        return 1.0 if self.weekdays is None else max(float(np.median(self.weekdays)), 1.0)
+        return 1.0 if self.weekdays is None or not self.weekdays.size else max(float(np.median(self.weekdays)), 1.0)
 
     @cached_property
     def spans(self) -> Array:

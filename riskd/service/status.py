@@ -23,6 +23,7 @@ class PortfolioStatus:
     exceptions: int | None = None
     days: int | None = None
     provisional: bool | None = None
+    value: float | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,5 @@ def status(config: Config) -> Status:
 def _summary(report: DailyReport) -> PortfolioStatus:
     official, figure, light = report.official, report.headline, report.official.light
     standing = (light.zone, light.exceptions, light.days, light.provisional) if light else (None,) * 4
-    return PortfolioStatus(
-        report.snapshot.portfolio, report.snapshot.day, official.name, report.currency, figure.var, figure.es, *standing
-    )
+    named = report.snapshot.portfolio, report.snapshot.day, official.name, report.currency
+    return PortfolioStatus(*named, figure.var, figure.es, *standing, value=official.valuation.value)

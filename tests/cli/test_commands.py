@@ -91,7 +91,7 @@ def test_init_then_run_gives_one_message_and_init_never_overwrites(workspace, mo
     assert "riskd init" in workspace.riskd("run", expect=2).err
     workspace.riskd("init", workspace.folder)
     (message,) = workspace.riskd("run", expect=2).err.splitlines()
-    assert "the source 'prices/*.csv' matches no file" in message
+    assert "sources: 'prices/*.*' matches no file" in message
     assert "already exists" in workspace.riskd("init", workspace.folder, expect=2).err
     assert "another workspace" in workspace.riskd("demo", workspace.folder, expect=2).err
 

@@ -66,7 +66,8 @@ def test_agrees_with_multiarch(ours, theirs):
     assert sum(part.loglik for part in fitted.components) == pytest.approx(peer.loglik, abs=0.5)
     (figure,) = forecast_day(Request(spec, [0.99], [1]), fitted, window).figures
     # Theirs adds log returns, which overstates a loss by half its square.
-    assert figure.var == pytest.approx(-np.expm1(-peer.value_at_risk([0.5, 0.3, 0.2], level=0.01)["VaR"]), rel=0.02)
+    theirs = peer.value_at_risk([0.5, 0.3, 0.2], level=0.01, seed=0)["VaR"]
+    assert figure.var == pytest.approx(-np.expm1(-theirs), rel=0.02)
 
 
 def test_recovers_simulated_parameters():

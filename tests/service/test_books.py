@@ -68,7 +68,7 @@ def test_each_way_to_a_rate_and_each_kind_of_holding(workspace, market):
         (held.quantity * held.multiplier * held.price * held.rate).tolist()
     )
     assert held["quantity"].to_dict() == {"NASDAQ": 9000, "SP500": -3, "WTI": 2, "YEN": 5e7, "OWN": 1e5}
-    assert ["EURUSD", "from 2008-12-24"] in workspace.rows(
+    assert ["EURUSD", "from 2008-12-25"] in workspace.rows(
         "select symbol, detail from data_issues where date = '2008-12-26'"
     )
     workspace.riskd("report", "--date", "2008-12-08")
