@@ -1,7 +1,6 @@
 """The service's models on a DataFrame, with no database. Results are DataFrames shaped like the SQL views."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from datetime import date
 from itertools import chain, combinations, repeat
 
@@ -77,7 +76,8 @@ def forecast(
     (made,) = roll(request, book, [len(book.history.days) - 1], {})
     wanted = [figure for figure in made.figures if figure.horizon in horizons and figure.level in levels]
     labels = {"fallback": made.fallback, "notes": "; ".join([*made.cautions, *made.notes]) or None}
-    return pd.DataFrame({"as_of": pd.Timestamp(made.as_of), **asdict(figure), **labels} for figure in wanted)
+    rows = ({"horizon": f.horizon, "level": f.level, "var": f.var, "es": f.es} for f in wanted)
+    return pd.DataFrame({"as_of": pd.Timestamp(made.as_of), **row, **labels} for row in rows)
 
 
 def backtest(

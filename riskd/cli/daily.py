@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 class Kind(StrEnum):
     DAILY = "daily"
     VALIDATION = "validation"
+    SUMMARY = "summary"
 
 
 def run(
@@ -87,9 +88,12 @@ def report(
 ) -> None:
     """Render reports from stored figures, and print where they are."""
     config = configuration(context)
-    chosen = config.select(portfolios or ())
-    if send and not any(config.recipients(name, kind) for name in chosen):
-        raise InputError(f"{config.path}: --send has nobody to mail. Set the portfolio's `recipients`.")
+    if kind == Kind.SUMMARY and portfolios:
+        raise InputError("The summary covers every portfolio. Leave out --portfolio.")
+    chosen: list[str | None] = [None] if kind == Kind.SUMMARY else [*config.select(portfolios or ())]
+    if send and not any(config.recipients(name, kind, urgent=True) for name in chosen):
+        owner = "summary" if kind == Kind.SUMMARY else "portfolio"
+        raise InputError(f"{config.path}: --send has nobody to mail. Set the {owner}'s `recipients`.")
 
     from riskd.service.publishing import publish_again
     from riskd.service.run import start_run

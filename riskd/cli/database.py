@@ -1,7 +1,6 @@
 """`sql`, and the `db` commands."""
 
 import csv
-import re
 import sys
 import threading
 from contextlib import suppress
@@ -15,6 +14,7 @@ from rich.table import Column, Table
 from riskd.cli.console import log
 from riskd.cli.options import configuration
 from riskd.errors import InputError
+from riskd.spreadsheets import as_text
 
 if TYPE_CHECKING:
     from riskd.store.adhoc import Answer
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 db = typer.Typer(no_args_is_help=True, help="Look after the database.")
 
 MOST_ROWS_ON_SCREEN = 1000
-FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.,]+(e[-+]?\d+)?%?$)")
 
 
 def sql(
@@ -95,9 +94,8 @@ def _show(answer: "Answer") -> None:
 
 
 def _write_csv(answer: "Answer", raw: bool) -> None:
-    """A leading apostrophe keeps a spreadsheet from running text such as =1+1."""
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(answer.columns)
     for row in answer.rows:
         cells = zip(row, answer.numeric, strict=True)
-        writer.writerow(f"'{c}" if c and not (raw or numeric) and FORMULA.match(c) else c for c, numeric in cells)
+        writer.writerow(as_text(c) if c and not (raw or numeric) else c for c, numeric in cells)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from riskd.cli import console, daily, database, ingest, prices, start, status
+from riskd.cli import console, daily, database, ingest, prices, start, status, whatif
 from riskd.errors import InputError, RiskdError
 from riskd.version import __version__
 
@@ -17,6 +17,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for command in (start.demo, start.init, ingest.ingest, daily.run, daily.backfill, daily.serve, daily.report):
     app.command()(command)
 app.command()(status.status)
+app.command()(whatif.whatif)
 app.command()(database.sql)
 app.add_typer(prices.prices, name="prices")
 app.add_typer(database.db, name="db")

@@ -39,6 +39,7 @@ def _check_calendar(name: str) -> str:
     return name
 
 
+Currency = Annotated[str, AfterValidator(check_currency)]
 Pair = Annotated[str, AfterValidator(_check_pair)]
 CalendarName = Annotated[str, AfterValidator(_check_calendar)]
 
@@ -58,11 +59,16 @@ class Instrument(Section):
     proxy_scale: float = Field(default=1.0, ge=-100, le=100)
     risk_class: Annotated[str, one_of(USUAL_HORIZONS)] | None = None
     liquidity_horizon: Literal[10, 20, 40, 60, 120] | None = None
+    sector: Name | None = None
+    asset_class: Name | None = None
+    tags: dict[Name, Name] = Field(default={})
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if "proxy_scale" in self.model_fields_set and not (self.proxy and self.proxy_scale):
             raise ValueError("proxy_scale needs a `proxy`, and cannot be zero.")
+        for key in sorted(self.tags.keys() & {"currency", *(self.model_fields_set & {"sector", "asset_class"})}):
+            raise ValueError(f"tags: `{key}` is a setting of its own. Give it there alone.")
         if self.kind == CASH:
             for key in sorted(self.model_fields_set & {"multiplier", "returns", "calendar", "proxy"}):
                 raise ValueError(f"cash has no {key}. Remove it.")
@@ -73,6 +79,16 @@ class Instrument(Section):
     @property
     def differenced(self) -> bool:
         return self.returns == "difference"
+
+    @property
+    def is_cash(self) -> bool:
+        return self.kind == CASH
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """By tag."""
+        usual = {"sector": self.sector, "asset_class": self.asset_class}
+        return {tag: label for tag, label in usual.items() if label} | self.tags
 
     @property
     def is_classified(self) -> bool:

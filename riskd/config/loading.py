@@ -9,8 +9,18 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from riskd.config.instruments import CalendarChanges, Instrument
+from riskd.config.limits import LimitSettings, StressSettings
 from riskd.config.portfolios import Portfolio, PositionsFile
-from riskd.config.settings import Config, DatabaseSettings, Mail, Schedule, Settings, Validation
+from riskd.config.settings import (
+    Config,
+    DatabaseSettings,
+    Mail,
+    ReportSettings,
+    Schedule,
+    Settings,
+    SummarySettings,
+    Validation,
+)
 from riskd.config.sources import SECRET_KEYS, PnlFile, Source
 from riskd.errors import InputError, suggestion
 from riskd.models.spec import ModelSpec
@@ -23,11 +33,18 @@ KEYS = {
     "instruments": list(Instrument.model_fields),
     "rates": [],
     "calendars": list(CalendarChanges.model_fields),
+    "stress": [field.alias or name for name, field in StressSettings.model_fields.items()],
+    "report": list(ReportSettings.model_fields),
+    "summary": list(SummarySettings.model_fields),
     "validation": list(Validation.model_fields),
     "schedule": list(Schedule.model_fields),
     "mail": list(Mail.model_fields),
 }
-INNER_KEYS = {"actual_pnl": list(PnlFile.model_fields), "positions": list(PositionsFile.model_fields)}
+INNER_KEYS = {
+    "actual_pnl": list(PnlFile.model_fields),
+    "positions": list(PositionsFile.model_fields),
+    "limits": list(LimitSettings.model_fields),
+}
 ADVICE = {("mail", "password"): "Secrets stay out of this file: set RISKD_SMTP_PASSWORD."}
 UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
 EXPECTED = {
@@ -75,11 +92,11 @@ def _problem(detail: ErrorDetails) -> str:
         return f'a symbol with a dot needs quotes, as in [instruments."{where[-2]}.{where[-1]}"].'
     if kind in UNKNOWN_KEY:
         known = KEYS[where[0]] if len(where) > 1 else KEYS
-        known = INNER_KEYS.get(where[-2], known) if len(where) > 3 else known
+        known = INNER_KEYS.get(where[2], known) if len(where) > 3 else known
         return f"unknown key. {ADVICE.get((where[0], where[-1])) or suggestion(where[-1], known)}"
     if kind == "missing":
         return "this key is required. Add it."
-    if where[-2:-1] in (["weights"], ["quantities"]) and isinstance(value, dict) and value:
+    if where[-2:-1] in (["weights"], ["quantities"], ["shocks"]) and isinstance(value, dict) and value:
         return f'a symbol with a dot needs quotes, as in "{where[-1]}.{next(iter(value))}".'
     if where == ["sources"]:
         return "write each source as a [[sources]] table, with double brackets."

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from riskd.config.instruments import CalendarName, check_currency
+from riskd.config.instruments import CalendarName, Currency
+from riskd.config.limits import LimitSettings
 from riskd.config.sections import Recipients, Section, distinct
 from riskd.config.sources import PnlFile
 from riskd.market.files.options import Name, TextOptions
@@ -19,7 +20,7 @@ class PositionsFile(TextOptions):
 
 
 class Portfolio(Section):
-    currency: Annotated[str, AfterValidator(check_currency)] = "USD"
+    currency: Currency = "USD"
     weights: dict[Name, Annotated[float, Field(ge=-1e6, le=1e6)]] = Field(default={})
     quantities: dict[Name, Annotated[float, Field(ge=-1e18, le=1e18)]] = Field(default={})
     positions: PositionsFile | None = None
@@ -34,7 +35,9 @@ class Portfolio(Section):
     warmup_days: int = Field(310, ge=0, le=100_000)
     capital_var: Literal["simulated", "sqrt"] = "simulated"
     actual_pnl: PnlFile | None = None
+    limits: list[LimitSettings] = Field(default=[])
     recipients: Recipients = Field(default=[])
+    alert_recipients: Recipients = Field(default=[])
 
     @field_validator("actual_pnl", "positions", mode="before")
     @classmethod
@@ -72,6 +75,14 @@ class Portfolio(Section):
     def _with_scored_horizon(cls, horizons: list[int]) -> list[int]:
         return sorted({*horizons, 1})
 
+    @field_validator("limits")
+    @classmethod
+    def _told_apart(cls, limits: list[LimitSettings]) -> list[LimitSettings]:
+        titles = [limit.title for limit in limits]
+        for title in (title for title in titles if titles.count(title) > 1):
+            raise ValueError(f"two are called {title!r}. Give one a `name`.")
+        return limits
+
     @model_validator(mode="after")
     def _held_one_way(self) -> Self:
         if len(given := [key for key in HOLDINGS if getattr(self, key)]) != 1:
@@ -85,6 +96,15 @@ class Portfolio(Section):
     def models(self) -> list[str]:
         """The official model, then its challengers."""
         return distinct([self.model, *self.challengers])
+
+    @property
+    def all_levels(self) -> list[float]:
+        """With those that its limits need, as for `all_horizons`."""
+        return sorted({*self.levels, *(limit.level for limit in self.limits)})
+
+    @property
+    def all_horizons(self) -> list[int]:
+        return sorted({*self.horizons, *(limit.horizon for limit in self.limits)})
 
     @property
     def holdings_key(self) -> str:

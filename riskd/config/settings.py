@@ -11,9 +11,11 @@ from cronsim import CronSim, CronSimError
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 from pydantic_core import InitErrorDetails
 
+from riskd.analysis import scenarios
 from riskd.config.instruments import CalendarChanges, CalendarName, Instrument, Pair
+from riskd.config.limits import StressSettings
 from riskd.config.portfolios import Portfolio
-from riskd.config.sections import Address, Recipients, Section
+from riskd.config.sections import Address, Recipients, Section, distinct
 from riskd.config.sources import Source
 from riskd.errors import InputError, suggestion
 from riskd.market.calendars import Calendar, load_calendar
@@ -81,6 +83,17 @@ class Validation(Section):
         }.get(self.every)
 
 
+class ReportSettings(Section):
+    title: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    logo: str | None = None
+    templates: str | None = None
+
+
+class SummarySettings(Section):
+    recipients: Recipients = Field(default=[])
+    alert_recipients: Recipients = Field(default=[])
+
+
 class Mail(Section):
     host: str = Field(min_length=1)
     port: int | None = Field(None, ge=1, le=65535)
@@ -101,6 +114,9 @@ class Settings(Section):
     instruments: dict[Name, Instrument] = Field(default={})
     rates: dict[Pair, Name] = Field(default={})
     calendars: dict[CalendarName, CalendarChanges] = Field(default={})
+    stress: dict[Name, StressSettings] = Field(default={})
+    report: ReportSettings = ReportSettings()
+    summary: SummarySettings = SummarySettings()
     schedule: Schedule = Schedule()
     validation: Validation = Validation(every="never")
     mail: Mail | None = None
@@ -143,12 +159,40 @@ class Settings(Section):
                     check_size(self.models[model], len(at_risk) or 1)
                 except ValueError as error:
                     raise ValueError(f"{key}: in models.{model}, {error}") from None
-            if portfolio.recipients and self.mail is None:
-                raise ValueError(f"portfolios.{name}.recipients: add a [mail] table, or remove the recipients.")
-        if self.validation.recipients and self.mail is None:
-            raise ValueError("validation.recipients: add a [mail] table, or remove the recipients.")
+        self._check_recipients()
         self._check_instruments()
+        self._check_stress()
         return self
+
+    def _check_recipients(self) -> None:
+        tables = {f"portfolios.{name}": own for name, own in self.portfolios.items()}
+        for where, table in {**tables, "summary": self.summary, "validation": self.validation}.items():
+            for key in ("recipients", "alert_recipients"):
+                if getattr(table, key, None) and self.mail is None:
+                    raise ValueError(f"{where}.{key}: add a [mail] table, or remove the recipients.")
+
+    def _check_stress(self) -> None:
+        """A mistyped name would leave a scenario that moves nothing, or a limit that nothing meets."""
+        labels = {(tag, label) for own in self.instruments.values() for tag, label in own.labels.items()}
+        for name, own in self.stress.items():
+            if name in (*scenarios.WORST_DAYS, scenarios.TAIL_MEAN):
+                raise ValueError(f"stress.{name}: that name is a built-in scenario's. Choose another.")
+            for portfolio in (portfolio for portfolio in own.portfolios or () if portfolio not in self.portfolios):
+                hint = suggestion(portfolio, self.portfolios)
+                raise ValueError(f"stress.{name}.portfolios: there is no portfolio {portfolio!r}. {hint}")
+            for tag, label in sorted({(tag, label) for tag, by in own.tags.items() for label in by} - labels):
+                hint = suggestion(f"{tag}.{label}", sorted(map(".".join, labels))) if labels else "Tag some."
+                raise ValueError(f"stress.{name}.tags: no instrument has the {tag} {label!r}. {hint}")
+            try:
+                own.moves(self.instruments)
+            except ValueError as error:
+                raise ValueError(f"stress.{name}: {error}") from None
+        for name, settings in self.portfolios.items():
+            known = [*self.scenarios(name), *(period.name for period in scenarios.BUILT_IN), *scenarios.WORST_DAYS]
+            for wanted in (limit.scenario for limit in settings.limits):
+                if wanted and wanted not in known:
+                    hint = suggestion(wanted, known)
+                    raise ValueError(f"portfolios.{name}.limits: it has no scenario {wanted!r}. {hint}")
 
     def _check_holdings(self, name: str) -> list[str]:
         """Returns the symbols at risk, as far as this file names them."""
@@ -223,10 +267,15 @@ class Settings(Section):
         changes = self.calendars.get(name, CalendarChanges())
         return load_calendar(name, self.schedule.today().year, changes.closures, changes.openings)
 
-    def recipients(self, portfolio: str, kind: str) -> list[str]:
-        """Of that portfolio's daily or validation report."""
-        own = self.validation.recipients if kind == "validation" else None
-        return self.portfolios[portfolio].recipients if own is None else own
+    def scenarios(self, portfolio: str) -> dict[str, StressSettings]:
+        return {name: own for name, own in self.stress.items() if own.portfolios is None or portfolio in own.portfolios}
+
+    def recipients(self, portfolio: str | None, kind: str, *, urgent: bool = False) -> list[str]:
+        """Of a portfolio's report, or of the summary. Some want only one in which something needs action."""
+        own = self.summary if portfolio is None else self.portfolios[portfolio]
+        if kind == "validation":
+            return own.recipients if self.validation.recipients is None else self.validation.recipients
+        return distinct([*own.recipients, *(own.alert_recipients if urgent else ())])
 
 
 class Config(Settings):

@@ -25,3 +25,8 @@ def cautions(window: Window, volatilities: Array) -> Iterator[str]:
         yield f"valuation days are about {window.spacing:g} weekdays apart, so a day in these figures is that long"
     if wild := named((volatilities > EXTREME_VOLATILITY) & ~window.linear):
         yield f"daily volatility is above {EXTREME_VOLATILITY:.0%} in {wild}; check the prices, and doubt the far tail"
+
+
+def doubts_the_prices(caution: str) -> bool:
+    """By its opening words, which are stored."""
+    return caution.startswith(("no price", "daily volatility"))

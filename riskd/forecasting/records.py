@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from riskd.measures import tail
+from riskd.measures.contributions import Breakdown
 from riskd.models.base import Fit
 from riskd.models.spec import ModelSpec
 
@@ -16,6 +17,7 @@ class Request:
     spec: ModelSpec
     levels: Sequence[float]
     horizons: Sequence[int]
+    explained: bool = False  # With contributions and Monte Carlo errors.
 
 
 @dataclass(frozen=True)
@@ -29,3 +31,4 @@ class Forecast:
     notes: tuple[str, ...]  # About the model.
     cautions: tuple[str, ...]  # About the data, and so for the top of the report.
     input_hash: bytes
+    breakdown: Breakdown | None = None

@@ -11,6 +11,8 @@ from riskd.errors import listing
 from riskd.forecasting import blend
 from riskd.forecasting.book import FEWEST_RETURNS, Book
 from riskd.forecasting.cautions import cautions
+from riskd.forecasting.measuring import measure
+from riskd.forecasting.outlooks import SIMPLEST, outlook_of, simplest_fit
 from riskd.forecasting.records import Forecast, Request
 from riskd.measures import quantiles, tail
 from riskd.models.base import Fit, ModelError
@@ -19,8 +21,6 @@ from riskd.models.spec import ModelSpec, check_size
 from riskd.models.window import Borrowing, Window
 
 log = logging.getLogger(__name__)
-
-SIMPLEST = "riskmetrics"  # It estimates nothing and needs only a month of returns.
 
 
 def roll(request: Request, book: Book, rows: Iterable[int], stored: Mapping[date, Fit]) -> Iterator[Forecast]:
@@ -62,9 +62,25 @@ def fit_model(spec: ModelSpec, window: Window, previous: Fit | None) -> Fit:
     return replace(fit, input_hash=window.digest(positions=_sees_positions(spec)))
 
 
+def extend_model(spec: ModelSpec, window: Window, fit: Fit) -> Fit:
+    """For a window with more holdings than the fit has. What can be kept is not estimated again."""
+    if spec.members and fit.members:
+        members = {
+            m.name: extend_model(m.model, window.last(m.model.window), fit.members[m.name]) for m in spec.members
+        }
+        return Fit(spec.method, window.as_of, window.symbols, members=members)
+    if fit.fallback or not fit.symbols:
+        return fit_model(spec, window, None)
+    try:
+        _check_size(spec, window)
+        return METHODS[spec.method](spec).extend(fit, window)
+    except Exception as error:
+        return _simplest_fit(spec, window, error)
+
+
 def forecast_day(request: Request, fit: Fit, window: Window) -> Forecast:
     if not window.symbols:
-        return _riskless(request, fit, window)
+        return riskless(request, fit, window)
     if members := request.spec.members:
         asked = [(replace(request, spec=m.model), fit.members[m.name], window.last(m.model.window)) for m in members]
         return blend.combine(members, [forecast_day(*arguments) for arguments in asked], fit, window)
@@ -110,7 +126,7 @@ def _stand_in_label(window: Window) -> str | None:
     )
 
 
-def _riskless(request: Request, fit: Fit, window: Window) -> Forecast:
+def riskless(request: Request, fit: Fit, window: Window) -> Forecast:
     """A book that holds nothing, or only cash in its own currency."""
     nothing = np.zeros(1)
     figures = tuple(f for horizon in request.horizons for f in tail.figures(nothing, horizon, request.levels))
@@ -124,30 +140,19 @@ def _simplest_fit(spec: ModelSpec, window: Window, error: Exception) -> Fit:
     if not isinstance(error, ModelError):
         log.warning("The %s method failed as of %s.", spec.method, window.as_of, exc_info=error)
         reason = f"{type(error).__name__}: {error}"
-    fallback = f"the {spec.method} method failed ({reason}); using {SIMPLEST}"
-    return Fit(SIMPLEST, window.as_of, window.symbols, fallback=fallback)
+    return simplest_fit(window, f"the {spec.method} method failed ({reason}); using {SIMPLEST}")
 
 
 def _forecast(request: Request, fit: Fit, window: Window) -> Forecast:
-    spec = request.spec
-    if fit.fallback:  # The stand-in is always the same model.
-        spec = ModelSpec(method=fit.method, scenarios=spec.scenarios, seed=spec.seed)
-    outlook = METHODS[fit.method](spec).forecast(fit, window)
-    figures: list[tail.Figure] = []
-    summary: tuple[float, ...] = ()
-    for horizon in request.horizons:
-        pnl = np.sort(outlook.pnl(horizon))
-        if not np.isfinite(pnl).all():
-            raise ModelError(f"its {horizon}-day P&L is not finite as of {window.as_of}")
-        figures += tail.figures(pnl, horizon, request.levels)
-        if horizon == 1:
-            summary = quantiles.summarise(pnl)
+    outlook = outlook_of(request.spec, fit, window)
+    measured = {horizon: measure(request, outlook, window, horizon) for horizon in request.horizons}
     borrowed = [f"{young.symbol} borrows its earlier returns from {young.proxy}" for young in _borrowings(window)]
     return Forecast(
         as_of=window.as_of,
         fit=fit,
-        figures=tuple(figures),
-        quantiles=summary,
+        figures=tuple(figure for own in measured.values() for figure in own.figures),
+        quantiles=measured[1].quantiles if 1 in measured else (),
+        breakdown=measured[1].breakdown if 1 in measured else None,
         volatilities=tuple(outlook.volatilities.tolist()),
         fallback="; ".join(filter(None, [_stand_in_label(window), *fit.fallbacks, outlook.fallback])) or None,
         notes=(*borrowed, *outlook.notes),

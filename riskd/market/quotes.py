@@ -85,6 +85,11 @@ class Quotes:
         units = np.array([100.0 if code in HUNDREDTHS else 1.0 for code in currencies])
         return Known(known.values / units, np.where(foreign, known.quoted_on, days))
 
+    def worth(self, held: Sequence[Terms], day: date) -> Array:
+        """Each one's latest price, in the portfolio's currency."""
+        when = np.array([day], dtype="datetime64[D]")
+        return self.prices(held, when).values * self.rates([terms.currency for terms in held], when).values
+
     def rate_symbols(self, currency: str, day: date) -> list[str]:
         """The series behind that day's rate."""
         if (code := whole_currency(currency)) == self.currency:
@@ -103,6 +108,11 @@ class Quotes:
             return days[~rule.calendar.closed(days)] if rule.calendar else days
         days = self._days[present.any(axis=1)]
         return rule.calendar.between(days) if rule.calendar else days
+
+    def valuation_days_through(self, held: Sequence[Terms], rule: DayRule, day: date) -> Dates:
+        """Ending on a day that is known to be one, even if none of these holdings has a price on it."""
+        days = self.valuation_days(held, rule) if held else self.weekdays()
+        return np.append(days[days < np.datetime64(day)], np.datetime64(day))
 
     def weekdays(self) -> Dates:
         """Those of the last ten years."""

@@ -20,24 +20,37 @@ class Figure:
     level: float
     var: float
     es: float
+    var_error: float | None = None  # Monte Carlo standard errors, where they were measured.
+    es_error: float | None = None
+
+    def agrees_with(self, other: "Figure") -> bool:
+        return math.isclose(self.var, other.var, rel_tol=1e-9) and math.isclose(self.es, other.es, rel_tol=1e-9)
 
 
 def figures(sorted_pnl: Array, horizon: int, levels: Iterable[float]) -> list[Figure]:
     """VaR and ES at each level, from P&L in rising order."""
-    return [Figure(horizon, level, *map(float, _of_sorted(sorted_pnl, sorted_pnl.size, level))) for level in levels]
+    return [Figure(horizon, level, *map(float, of_sorted(sorted_pnl, sorted_pnl.size, level))) for level in levels]
 
 
 def rolling(pnl: Array, days: int, level: float) -> tuple[Array, Array]:
     """VaR and ES of each run of so many days."""
     tail_size, whole = math.ceil(days * (1.0 - level)) + 1, slice(days // 2, pnl.size - (days - 1) // 2)
-    worst = np.column_stack([rank_filter(pnl, rank, days)[whole] for rank in range(min(tail_size, days))])
-    return _of_sorted(worst, days, level)
+    worst = np.column_stack([rank_filter(pnl, place, days)[whole] for place in range(min(tail_size, days))])
+    return of_sorted(worst, days, level)
 
 
-def _of_sorted(pnl: Array, scenarios: int, level: float) -> tuple[Array, Array]:
-    """Along the last axis, which need hold only the worst of the scenarios."""
-    count = round(scenarios * (1.0 - level), 6)  # Rounded, because 1000 x (1 - 0.99) is just over 10.
-    rank = max(math.ceil(count), 1)
-    var = 0.0 - pnl[..., rank - 1]
-    beyond = (pnl[..., rank - 1 : rank] - pnl[..., : rank - 1]).sum(axis=-1)
-    return var, var + beyond / max(count, 1.0)
+def size(scenarios: int, level: float) -> float:
+    """Of the tail. Rounded, because 1000 x (1 - 0.99) is just over 10."""
+    return round(scenarios * (1.0 - level), 6)
+
+
+def rank(scenarios: int, level: float) -> int:
+    """Of the VaR, from the worst loss."""
+    return max(math.ceil(size(scenarios, level)), 1)
+
+
+def of_sorted(pnl: Array, scenarios: int, level: float) -> tuple[Array, Array]:
+    """VaR and ES along the last axis, which need hold only the worst of the scenarios."""
+    last = rank(scenarios, level) - 1
+    var, beyond = 0.0 - pnl[..., last], (pnl[..., last : last + 1] - pnl[..., :last]).sum(axis=-1)
+    return var, var + beyond / max(size(scenarios, level), 1.0)

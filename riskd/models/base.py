@@ -107,6 +107,7 @@ class Outlook:
     volatilities: Array  # Of each asset's next daily return.
     notes: tuple[str, ...] = ()
     fallback: str | None = None
+    replayed: bool = False  # Whether its one-day scenarios are each past day once, and no simulation.
 
     def pnl_by_position(self, horizon: int) -> Iterator[Array]:
         """Full revaluation: exposure x (exp(r) - 1), with the positions held for the whole horizon."""
@@ -126,6 +127,10 @@ class Method(ABC):
     def fit(self, window: Window, previous: Fit | None) -> Fit:
         """Estimate, starting from `previous`. A method with nothing to estimate keeps this default."""
         return Fit(self.spec.method, window.as_of, window.symbols)
+
+    def extend(self, fit: Fit, window: Window) -> Fit:
+        """A fit for a window with more holdings, which keeps what it can of this one."""
+        return self.fit(window, None)
 
     @abstractmethod
     def forecast(self, fit: Fit, window: Window) -> Outlook:

@@ -7,7 +7,7 @@ from functools import wraps
 from typing import ParamSpec
 
 import numpy as np
-from matplotlib import dates, style, ticker
+from matplotlib import dates, font_manager, style, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -34,6 +34,12 @@ def styled(draw: Callable[Arguments, bytes]) -> Callable[Arguments, bytes]:
             return draw(*args, **kwargs)
 
     return drawn
+
+
+def drawable(text: str) -> str:
+    """With a code point for each character that the font lacks."""
+    font = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+    return "".join(c if font.get_char_index(ord(c)) else f"[U+{ord(c):04X}]" for c in text)
 
 
 def money_axis(axes: Axes, largest: float, currency: str) -> float:
@@ -63,12 +69,12 @@ def png(figure: Figure) -> bytes:
 
 
 @styled
-def backtest_chart(days: Sequence[ScoredDay], currency: str) -> bytes:
+def backtest_chart(days: Sequence[ScoredDay], currency: str, inches: tuple[float, float] = (7.0, 2.9)) -> bytes:
     """P&L against VaR. Exceptions differ in shape as well as colour, so they survive a grey printer."""
     when = np.array([day.date for day in days], dtype="datetime64[D]")
     pnl, floor, actual = np.array([(day.pnl, -day.var, day.actual_pnl) for day in days], dtype=float).T
     hit, size = np.array([day.exception for day in days]), 1.0 if len(days) < 500 else 0.6
-    figure = Figure(figsize=(7.0, 2.9), layout="constrained")
+    figure = Figure(figsize=inches, layout="constrained")
     axes = figure.subplots()
     unit = money_axis(axes, max(np.abs(pnl).max(), np.abs(floor).max()), currency)
     axes.vlines(when, 0, pnl / unit, colors=[EXCEPTION if h else BARS for h in hit], linewidth=1.2 * size**2)
@@ -79,5 +85,7 @@ def backtest_chart(days: Sequence[ScoredDay], currency: str) -> bytes:
     if (booked := actual < floor).any():
         axes.plot(when[booked], actual[booked] / unit, "o", color=INK, mfc="none", ms=7 * size, label="On actual P&L")
     date_axis(axes, days[0].date, days[-1].date)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False, columnspacing=1.2)
+    figure.legend(
+        loc="outside upper center", ncols=2 if booked.any() and inches[0] < 7.0 else 4, frameon=False, columnspacing=1.2
+    )
     return png(figure)

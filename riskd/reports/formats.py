@@ -1,10 +1,12 @@
 """How figures are written for a reader."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
 
 MINUS = "\u2212"
 NO_FIGURE = "\u2013"
+OPENINGS = {"a", "daily", "it", "no", "the", "there", "valuation"}
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,28 @@ def level(confidence: float) -> str:
 
 def long_date(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
+
+
+def short_date(day: date) -> str:
+    return f"{day.day}\u00a0{day:%b}\u00a0{day.year}"
+
+
+def sentence(note: str) -> str:
+    """A note that opens with a name keeps its spelling."""
+    opened = note[0].upper() + note[1:] if note.partition(" ")[0] in OPENINGS else note
+    return opened if note.endswith((".", "?")) else f"{opened}."
+
+
+def share(part: float, whole: float) -> str:
+    """Of a whole that is only rounding noise, there is none."""
+    return number(part / whole if abs(part) < 1000.0 * abs(whole) else None, ".1%")
+
+
+def use(fraction: float | None) -> str:
+    """Of a limit. Rounding never carries it across 100%."""
+    if fraction is None or abs(fraction - 1.0) >= 0.005 or fraction == 1.0:
+        return number(fraction, ",.0%")
+    return f"{(math.ceil if fraction > 1.0 else math.floor)(1000 * fraction) / 10:.1f}%"
 
 
 def count(amount: int, noun: str) -> str:

@@ -8,8 +8,8 @@ from riskd.market.terms import Terms
 from riskd.models.base import Component
 from riskd.store.snapshots import ModelDay, Snapshot
 
-MOST_POSITIONS = 25  # With these limits the mail stays under Gmail's clipping size for any book.
-MOST_NOTES = 20
+MOST_POSITIONS = 10  # With these limits the mail stays under Gmail's clipping size for any book.
+MOST_NOTES = 12
 LONGEST_SENTENCE = 400
 TRADING_DAYS = 252
 

@@ -19,7 +19,7 @@ THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 
 
 def compose(sender: str, recipients: Sequence[str], report: Rendered) -> EmailMessage:
-    """mixed(alternative(text, related(html, images)), PDF): the shape that Gmail and Outlook both show whole."""
+    """mixed(alternative(text, related(html, images)), PDF, CSV): the shape that Gmail and Outlook both show whole."""
     message = EmailMessage(SMTP.clone(cte_type="7bit"))
     message["From"], message["To"] = sender, ", ".join(recipients)
     message["Subject"] = _as_text(report.subject)
@@ -31,7 +31,9 @@ def compose(sender: str, recipients: Sequence[str], report: Rendered) -> EmailMe
     html = list(message.iter_parts())[-1]
     for name, image in report.images.items():
         html.add_related(image, "image", "png", cid=f"<{name}>", disposition="inline")
-    message.add_attachment(report.pdf, "application", "pdf", filename=report.pdf_name)
+    message.add_attachment(report.pdf, "application", "pdf", filename=f"{report.name}.pdf")
+    if report.csv:
+        message.add_attachment(report.csv, "text", "csv", filename=f"{report.name}.csv", params={"charset": "utf-8"})
     return message
 
 

@@ -12,6 +12,6 @@ def file_name(name: str) -> str:
     return UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name)
 
 
-def report_path(portfolio: str, day: date, kind: str) -> Path:
+def report_path(portfolio: str | None, day: date, kind: str) -> Path:
     """Relative to the workspace, and without its ending."""
-    return Path("reports", file_name(portfolio), f"{day}-{kind}")
+    return Path("reports", file_name(portfolio or ""), f"{day}-{kind}")

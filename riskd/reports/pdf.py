@@ -8,12 +8,11 @@ import matplotlib
 
 log = logging.getLogger(__name__)
 
-FONTS = ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf")
+FONTS = [str(Path(matplotlib.get_data_path(), "fonts", "ttf", f"DejaVuSans{face}.ttf")) for face in ("", "-Bold")]
 
 
 def to_pdf(html: str, css: str, title: str) -> bytes:
-    folder = Path(matplotlib.get_data_path(), "fonts", "ttf")
-    engine = fullbleed.PdfEngine(font_files=[str(folder / f) for f in FONTS], document_title=title, document_lang="en")
+    engine = fullbleed.PdfEngine(font_files=FONTS, document_title=title, document_lang="en")
     pdf, missing = engine.render_pdf_with_glyph_report(html, css)
     if missing:
         # The renderer would drop them without a trace, and two names could then look alike.

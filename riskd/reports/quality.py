@@ -29,6 +29,7 @@ WORDS = {
     kinds.HOLIDAY: ("Holiday", "last price carried"),
     kinds.CORRECTED: ("Correction", "used"),
 }
+URGENT = {kinds.UNIT_SWITCH, kinds.NON_POSITIVE, kinds.SUSPECTED_SPLIT, kinds.SPIKE, kinds.REBASED, kinds.FUTURE_DATE}
 ADVICE = {
     kinds.UNIT_SWITCH: "P&L and VaR omit the move until you decide with riskd prices rescale, correct or accept.",
     kinds.NON_POSITIVE: 'P&L and VaR omit the move. If it is real, set returns = "difference" for the instrument.',
@@ -66,13 +67,16 @@ def on_holiday(snapshot: Snapshot) -> list[str]:
     return _today(snapshot, kinds.HOLIDAY)
 
 
-def sentences(snapshot: Snapshot) -> Iterator[str]:
-    yield from _carried(snapshot)
-    for kind in filter(ADVICE.__contains__, WORDS):
+def sentences(snapshot: Snapshot, *, urgent: bool) -> Iterator[str]:
+    """Those that call for action, or the others."""
+    if urgent:
+        yield from _carried(snapshot)
+    for kind in (kind for kind in WORDS if kind in ADVICE and (kind in URGENT) == urgent):
         own = [issue for issue in snapshot.new_issues if issue.kind == kind]
         if own := [issue for issue in own if kind != kinds.CALM or issue.date == snapshot.day]:
             yield f"{WORDS[kind][0]}: {_described(own)}. {ADVICE[kind]}"
-    if fixes := [f"{fix.symbol} ({count(fix.days, 'day')}, to {long_date(fix.last)})" for fix in snapshot.corrections]:
+    fixes = [f"{fix.symbol} ({count(fix.days, 'day')}, to {long_date(fix.last)})" for fix in snapshot.corrections]
+    if fixes and not urgent:
         yield f"Prices were corrected for {listing(fixes)}. Earlier figures and exceptions stand as published."
 
 

@@ -6,6 +6,7 @@ from datetime import date
 
 from riskd.config.settings import Config
 from riskd.errors import InputError, suggestion
+from riskd.service.analysing import analyse
 from riskd.service.desk import Desk, open_desk
 from riskd.service.executors import executor
 from riskd.service.forecasting import forecast_days
@@ -35,8 +36,10 @@ def backfill(
                 chosen = list(dict.fromkeys(models)) or desk.portfolio.models
                 made = forecast_days(desk, rows, chosen, lambda _: "backfill", pool)
                 settle(desk, rows)
-                run_backtests(run, name, desk.timeline.day(rows[-1]))
-                span = f"{desk.timeline.day(rows[0])} to {desk.timeline.day(rows[-1])}"
+                days = list(map(desk.timeline.day, rows))
+                analyse(run, name, days, days[-1:], desk)
+                run_backtests(run, name, days[-1])
+                span = f"{days[0]} to {days[-1]}"
                 yield f"{name}: {made:,} new forecasts over {len(rows):,} valuation days, {span}"
 
 

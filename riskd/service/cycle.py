@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from datetime import date
 from functools import partial
 
+from riskd.service.analysing import analyse
 from riskd.service.desk import Desk, open_desk
 from riskd.service.executors import InProcess
 from riskd.service.forecasting import forecast_days
 from riskd.service.ingest import ingest_sources
-from riskd.service.publishing import Publication, publish_once, publish_scheduled
+from riskd.service.issuing import Publication
+from riskd.service.publishing import publish_once, publish_scheduled, publish_summary
 from riskd.service.review import check_instruments
 from riskd.service.run import Run
 from riskd.service.settling import settle
@@ -28,12 +30,17 @@ def run_cycle(run: Run, through: date) -> Iterator[Publication]:
             rows = _due(desk)
             forecast_days(desk, rows, desk.portfolio.models, partial(_origin, desk), InProcess())
             settle(desk, rows)
-            _mark_done(desk)
+            done = all(failure.portfolio != name for failure in run.failures)
+            analyse(run, name, *_new_days(desk, rows), desk)
+            if done:  # If a model failed, the next run must look at the same days again.
+                _mark_done(desk)
             with run.isolated(name):
                 run_backtests(run, name, desk.last_day)
             yield publish_once(run, name, desk.last_day, mail=_is_current(desk))
             if _is_current(desk):
                 yield from publish_scheduled(run, name, desk.last_day)
+    with run.isolated():
+        yield from publish_summary(run, through)
 
 
 def _due(desk: Desk) -> range:
@@ -43,6 +50,12 @@ def _due(desk: Desk) -> range:
     if desk.run_through:
         start = min(start, desk.timeline.rows(None, desk.run_through).stop)
     return desk.trimmed(range(max(start, 0), stop))
+
+
+def _new_days(desk: Desk, rows: range) -> tuple[list[date], list[date]]:
+    """Those that no run has covered, and the ones among them that are no warm-up. Both have the last."""
+    days = [day for day in map(desk.timeline.day, rows) if day > (desk.run_through or date.min)] or [desk.last_day]
+    return days, days if desk.run_through else days[-1:]
 
 
 def _is_current(desk: Desk) -> bool:
@@ -57,7 +70,5 @@ def _origin(desk: Desk, day: date) -> str:
 
 
 def _mark_done(desk: Desk) -> None:
-    """Unless a model failed, in which case the next run must look at the same days again."""
-    if all(failure.portfolio != desk.name for failure in desk.run.failures):
-        with desk.run.engine.begin() as connection:
-            valuations.mark_run_through(connection, desk.name, desk.last_day)
+    with desk.run.engine.begin() as connection:
+        valuations.mark_run_through(connection, desk.name, desk.last_day)

@@ -73,7 +73,7 @@ def _plan(desk: Desk, model: str, rows: range) -> Job:
             day(rows[-1]),
         )
     series = fits.Series(desk.name, model, version, list(book.history.symbols), portfolio.missing)
-    request = Request(spec, portfolio.levels, portfolio.horizons)
+    request = Request(spec, portfolio.all_levels, portfolio.all_horizons, explained=True)
     return Job(series, request, [row for row in rows if day(row) not in stored])
 
 

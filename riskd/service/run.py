@@ -30,6 +30,7 @@ class Run:
     engine: Engine
     progress: Progress
     failures: list[Failure] = field(default_factory=list)
+    said: set[str] = field(default_factory=set)
 
     @contextmanager
     def isolated(self, portfolio: str | None = None) -> Iterator[None]:
@@ -48,6 +49,12 @@ class Run:
         log.log(logging.DEBUG if follows else logging.ERROR, "%s", text, exc_info=None if expected else error)
         self.failures.append(Failure(portfolio, isinstance(error, InputError)))
         runs.add_problem(self.engine, self.id, portfolio, message)
+
+    def fail_once(self, error: RiskdError) -> None:
+        """For a failure that concerns all portfolios, and that each would meet again."""
+        if str(error) not in self.said:
+            self.said.add(str(error))
+            self.fail(None, error)
 
     def exit_status(self, portfolios: int) -> int:
         """2 if a file was refused or bad input stopped every portfolio, 1 for any other failure."""

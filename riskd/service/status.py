@@ -1,6 +1,6 @@
 """The state of a workspace at a glance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 from riskd.config.settings import Config
@@ -50,7 +50,7 @@ def status(config: Config) -> Status:
                 continue
             report = DailyReport(snapshots.load(connection, name, day), [])
             portfolios.append(_summary(report))
-            problems += [f"{name}: {sentence}" for sentence in report.attention]
+            problems += [f"{name}: {sentence}" for sentence in (*report.actions, *report.notices)]
             if (age := (now.date() - day).days) > LONGEST_CLOSURE_DAYS:
                 problems.append(f"{name}: The last forecast, as of {day}, is {age:,} days old.")
     return Status(last, config.schedule.next_after(now), portfolios, problems)
@@ -58,6 +58,8 @@ def status(config: Config) -> Status:
 
 def _summary(report: DailyReport) -> PortfolioStatus:
     official, figure, light = report.official, report.headline, report.official.light
-    standing = (light.zone, light.exceptions, light.days, light.provisional) if light else (None,) * 4
     named = report.snapshot.portfolio, report.snapshot.day, official.name, report.currency
-    return PortfolioStatus(*named, figure.var, figure.es, *standing, value=official.valuation.value)
+    known = PortfolioStatus(*named, figure.var, figure.es, value=official.valuation.value)
+    if light is None:
+        return known
+    return replace(known, zone=light.zone, exceptions=light.exceptions, days=light.days, provisional=light.provisional)

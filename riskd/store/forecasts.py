@@ -9,7 +9,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from riskd.forecasting.records import Forecast
 from riskd.market.valuation import Valuation
-from riskd.store import bulk, valuations
+from riskd.store import bulk, contributions, valuations
 from riskd.store.fits import Series
 from riskd.store.tables import figures, fits, forecasts, official_models, scores
 
@@ -65,6 +65,15 @@ def scoring_days(connection: Connection, portfolio: str, since: date) -> dict[da
     return dict(connection.execute(query).all())
 
 
+def scored_from(connection: Connection, portfolio: str, day: date) -> date | None:
+    """The previous valuation day, if its forecast was scored on this one."""
+    earlier = select(func.max(forecasts.c.as_of)).filter_by(portfolio=portfolio).where(forecasts.c.as_of < day)
+    query = select(forecasts.c.as_of).join_from(forecasts, scores).where(scores.c.date == day)
+    mine = forecasts.c.portfolio == portfolio, forecasts.c.as_of == connection.scalar(earlier)
+    before: date | None = connection.scalar(query.where(*mine).limit(1))
+    return before
+
+
 def store(connection: Connection, series: Series, entries: Sequence[Entry], ingest_id: int, run_id: int) -> None:
     ids = bulk.reserve_ids(connection, forecasts, len(entries))
     valuation_ids = valuations.store(connection, series.portfolio, [entry.valuation for entry in entries])
@@ -77,6 +86,8 @@ def store(connection: Connection, series: Series, entries: Sequence[Entry], inge
         lines += [{"forecast_id": forecast_id, **asdict(figure)} for figure in entry.forecast.figures]
     bulk.insert(connection, forecasts, heads)
     bulk.insert(connection, figures, lines)
+    made = zip(ids, (entry.forecast.breakdown for entry in entries), strict=True)
+    contributions.store(connection, {forecast_id: breakdown for forecast_id, breakdown in made if breakdown})
 
 
 def make_official(connection: Connection, portfolio: str, model: str, first: date, last: date) -> list[date]:

@@ -26,6 +26,10 @@ TALLIES = text("""
     FROM risk.data_issues WHERE symbol = ANY (:symbols) AND date <= :day AND NOT resolved
     ORDER BY kind, symbol, date DESC, run_id DESC, detail
 """)
+UNRESOLVED = text("""
+    SELECT symbol, date, kind FROM risk.data_issues
+    WHERE symbol = ANY (:symbols) AND kind = ANY (:kinds) AND date <= :day AND NOT resolved
+""")
 NEWS = text("""
     SELECT symbol, date, kind, detail FROM risk.data_issues
     WHERE symbol = ANY (:symbols) AND NOT resolved AND kind <> 'corrected' AND (
@@ -60,6 +64,11 @@ def keys(connection: Connection, symbols: Sequence[str], wanted: Collection[str]
     return {
         (symbol, day, kind) for symbol, day, kind in connection.execute(query.where(data_issues.c.symbol.in_(symbols)))
     }
+
+
+def unresolved(connection: Connection, symbols: Sequence[str], wanted: Collection[str], day: date) -> set[Key]:
+    values = {"symbols": list(symbols), "kinds": list(wanted), "day": day}
+    return {(symbol, when, kind) for symbol, when, kind in connection.execute(UNRESOLVED, values)}
 
 
 def set_resolved(connection: Connection, symbols: Sequence[str], resolved: set[Key], run_id: int) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from sqlalchemy import Connection, exists, func, select
+from sqlalchemy import Connection, exists, func, select, text
 from sqlalchemy.dialects.postgresql import insert
 
 from riskd.store.tables import deliveries, reports, runs
@@ -15,7 +15,7 @@ class ReportRecord:
     mailed_to: set[str]
 
 
-def find(connection: Connection, portfolio: str, day: date, kind: str) -> ReportRecord | None:
+def find(connection: Connection, portfolio: str | None, day: date, kind: str) -> ReportRecord | None:
     row = connection.execute(select(reports).filter_by(portfolio=portfolio, date=day, kind=kind)).first()
     if row is None:
         return None
@@ -37,11 +37,12 @@ def last_received(connection: Connection, portfolio: str, kind: str, before: dat
 
 
 def record(
-    connection: Connection, portfolio: str, day: date, kind: str, html_path: str, pdf_path: str, run_id: int
+    connection: Connection, portfolio: str | None, day: date, kind: str, html_path: str, pdf_path: str, run_id: int
 ) -> int:
     latest = {"html_path": html_path, "pdf_path": pdf_path, "run_id": run_id, "rendered_at": func.now()}
     added = insert(reports).values(portfolio=portfolio, date=day, kind=kind, **latest)
-    merged = added.on_conflict_do_update(index_elements=["portfolio", "date", "kind"], set_=latest)
+    key, among = (["portfolio", "date", "kind"], None) if portfolio else (["date", "kind"], text("portfolio IS NULL"))
+    merged = added.on_conflict_do_update(index_elements=key, index_where=among, set_=latest)
     return int(connection.execute(merged.returning(reports.c.id)).scalar_one())
 
 

@@ -1,25 +1,42 @@
 """A portfolio's stored figures on one day, for reports and status. Nothing in them is dated later."""
 
 from dataclasses import dataclass, fields
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Row, func, select, text
 from sqlalchemy.dialects.postgresql import distinct_on
 
+from riskd.analysis.limits import BREACH
+from riskd.analysis.scenarios import Stressed
 from riskd.basel.capital import Charge
 from riskd.basel.counts import Counts
 from riskd.basel.stress import Part
 from riskd.basel.traffic_light import LEVEL, LONGEST_BREAK, TrafficLight
 from riskd.market.quality.records import Issue
 from riskd.market.valuation import Valuation
+from riskd.measures.contributions import Breakdown
 from riskd.measures.tail import Figure
 from riskd.models.base import Fit
 from riskd.models.spec import ModelSpec
-from riskd.store import actuals, fits, issues, parts, prices, reports, standings, stressed, valuations
+from riskd.store import (
+    actuals,
+    analyses,
+    contributions,
+    fits,
+    issues,
+    limits,
+    parts,
+    prices,
+    reports,
+    standings,
+    stressed,
+    valuations,
+)
 from riskd.store import tables as t
 from riskd.store.parts import PartFigure
 
+CHARTED_SPAN, MOST_CHARTED = timedelta(days=365), 3
 LATEST_RUN = 2**63 - 1
 Standing = TypeVar("Standing", TrafficLight, Counts)
 
@@ -59,6 +76,8 @@ class ModelDay:
     counts: Counts | None
     charges: dict[str, Charge]  # By regime.
     stressed: list[Part]
+    forecast_id: int
+    breakdown: Breakdown | None
 
     @property
     def capital(self) -> Charge | None:
@@ -84,6 +103,13 @@ class Snapshot:
     new_issues: list[Issue]  # In the series behind the book: today's, and those found since then. Newest first.
     issue_tallies: list[issues.Tally]  # Of all their unresolved issues.
     parts: list[PartFigure]
+    explanation: analyses.Explanation | None
+    stress: list[Stressed]
+    limits: list[limits.Standing]  # Most used first.
+    unseen_breaches: dict[str, list[date]]  # By limit: its days in breach between the last report seen and this.
+    tags: list[contributions.TagTotal]
+    charted: list[str]  # The holdings with the largest shares of VaR.
+    trends: list[contributions.Trend]
 
     @property
     def seen_through(self) -> date:
@@ -110,6 +136,11 @@ def load(connection: Connection, portfolio: str, day: date) -> Snapshot:
     backtest = [ScoredDay(*row) for row in connection.execute(BACKTEST, counted)][::-1]
     since = backtest[0].date if backtest else day
     seen, series = last_seen or official, [*official.valuation.symbols, *(official.valuation.inputs or ())]
+    uses, charted = limits.load(connection, portfolio, seen.valuation.as_of, day), _charted(official)
+    unseen: dict[str, list[date]] = {}
+    for when in (when for when in uses if seen.valuation.as_of < when < day):
+        for limit in (own.limit for own in uses[when] if own.limit.status == BREACH):
+            unseen.setdefault(limit.name, []).append(when)
     return Snapshot(
         portfolio=portfolio,
         day=day,
@@ -125,7 +156,26 @@ def load(connection: Connection, portfolio: str, day: date) -> Snapshot:
         new_issues=issues.news(connection, series, (seen.valuation.as_of, day), (seen.run_id, official.run_id)),
         issue_tallies=issues.tallies(connection, series, day),
         parts=parts.load(connection, portfolio, day) if official.valuation.parts else [],
+        explanation=analyses.explanation(connection, official.forecast_id),
+        stress=[own.result for own in analyses.stress(connection, official.forecast_id).values()],
+        limits=uses.get(day, []),
+        unseen_breaches=unseen,
+        tags=contributions.totals(connection, portfolio, official.name, day),
+        charted=charted,
+        trends=contributions.trends(connection, portfolio, charted, day - CHARTED_SPAN, day),
     )
+
+
+def official_day(connection: Connection, portfolio: str, day: date) -> ModelDay | None:
+    published = latest_day(connection, portfolio, day) == day
+    return _model_days(connection, portfolio, day, as_seen=True)[0] if published else None
+
+
+def _charted(model: ModelDay) -> list[str]:
+    """All on the scale of the first: volatility in percent, or in money."""
+    sizes = model.breakdown.at(LEVEL).var if model.breakdown else model.valuation.exposures
+    ranked = [terms for _, terms in sorted(zip(sizes, model.valuation.held, strict=True), key=lambda own: -abs(own[0]))]
+    return [terms.symbol for terms in ranked if terms.differenced == ranked[0].differenced][:MOST_CHARTED]
 
 
 def _model_days(connection: Connection, portfolio: str, day: date, *, as_seen: bool = False) -> list[ModelDay]:
@@ -174,7 +224,7 @@ def _model_day(
     light = connection.execute(
         recent.order_by(lights.c.date.desc(), lights.c.run_id > run_id, lights.c.revision.desc()).limit(1)
     ).first()
-    columns = [t.figures.c[name] for name in ("horizon", "level", "var", "es")]
+    columns = [t.figures.c[own.name] for own in fields(Figure)]
     figures = connection.execute(select(*columns).filter_by(forecast_id=row.id).order_by(*columns[:2]))
     return ModelDay(
         name=row.model,
@@ -193,6 +243,8 @@ def _model_day(
         counts=_fields_of(light, Counts) if light and light.frtb_exceptions is not None else None,
         charges=standings.charges_on(connection, portfolio, row.model, row.book_as_of, run_id),
         stressed=stressed.load(connection, [row.valuation_id]).get(row.valuation_id, []),
+        forecast_id=row.id,
+        breakdown=contributions.load(connection, row.id),
     )
 
 

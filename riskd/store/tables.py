@@ -296,6 +296,8 @@ figures = Table(
     Column("level", Double, primary_key=True),
     _required("var", Double),
     _required("es", Double),
+    Column("var_error", Double),  # Null in rows from before schema version 0005.
+    Column("es_error", Double),
     _finite("var", "es"),
     CheckConstraint("horizon >= 1 AND level > 0 AND level < 1 AND es >= var", "coherent"),
 )
@@ -451,11 +453,82 @@ comparisons = _findings(
 
 diagnostics = _findings("diagnostics", {"subject": Text, "test": Text}, *_result())
 
+contributions = Table(
+    "contributions",
+    metadata,
+    _reference("forecast_id", "forecasts.id", primary_key=True),
+    Column("level", Double, primary_key=True),
+    _required("method", Text),
+    Column("correlation", Double),
+    *(_required(name, ARRAY(Double)) for name in ("var", "es", "standalone_var", "standalone_es")),  # By position.
+    _one_of("method", "scenarios", "covariance"),
+)
+
+# As the configuration has them now: a classification, and no published figure.
+tags = Table(
+    "tags",
+    metadata,
+    Column("symbol", Text, primary_key=True),
+    Column("tag", Text, primary_key=True),
+    _required("label", Text),
+)
+
+CHANGE = ("previous", "amount", "positions", "volatility", "dependence", "refit")
+changes = Table(
+    "changes",
+    metadata,
+    _reference("forecast_id", "forecasts.id", primary_key=True),
+    Column("measure", Text, primary_key=True),
+    Column("level", Double, primary_key=True),
+    _required("previous_as_of", Date),
+    *(_required(name, Double) for name in CHANGE),
+    Column("note", Text),
+    _reference("run_id", "runs.id"),
+    _one_of("measure", "var", "es"),
+    _finite(*CHANGE),
+)
+
+stress_results = Table(
+    "stress_results",
+    metadata,
+    _reference("forecast_id", "forecasts.id", primary_key=True),
+    Column("name", Text, primary_key=True),
+    *_revisions("stress_results", "forecast_id", "name"),
+    _required("kind", Text),
+    _required("definition", Text),
+    Column("pnl", Double),
+    _required("moves", ARRAY(Double)),
+    _required("pnls", ARRAY(Double)),
+    Column("first", Date),
+    Column("last", Date),
+    Column("note", Text),
+    _required("withdrawn", Boolean),
+    _reference("run_id", "runs.id"),
+    _one_of("kind", "window", "shock", "day", "tail"),
+    _finite("pnl"),
+    CheckConstraint("pnl IS NOT NULL OR note IS NOT NULL", "explained"),
+)
+
+limit_uses = _findings(
+    "limit_uses",
+    {"name": Text},
+    _required("measure", Text),
+    Column("horizon", Integer),
+    Column("scenario", Text),
+    *(Column(name, Double) for name in ("level", "share_of_value", "amount", "maximum")),
+    _required("warning", Double),
+    _required("status", Text),
+    Column("note", Text),
+    _required("withdrawn", Boolean),
+    _one_of("status", "ok", "warning", "breach", "unknown"),
+    _finite("amount", "maximum"),
+)
+
 reports = Table(
     "reports",
     metadata,
     _id(),
-    _reference("portfolio", "portfolios.name"),
+    Column("portfolio", ForeignKey("portfolios.name")),  # Null for the summary of them all.
     _required("date", Date),
     _required("kind", Text),
     _required("html_path", Text),
@@ -463,6 +536,7 @@ reports = Table(
     _now("rendered_at"),
     _reference("run_id", "runs.id"),
     UniqueConstraint("portfolio", "date", "kind"),
+    Index("reports_of_all", "date", "kind", unique=True, postgresql_where=text("portfolio IS NULL")),
 )
 
 deliveries = Table(

@@ -27,6 +27,12 @@ def register(connection: Connection, portfolio: str) -> date | None:
     return through
 
 
+def last_run_day(connection: Connection) -> date | None:
+    """Of any portfolio."""
+    day: date | None = connection.scalar(select(func.max(portfolios.c.run_through)))
+    return day
+
+
 def mark_run_through(connection: Connection, portfolio: str, day: date) -> None:
     latest = func.greatest(portfolios.c.run_through, day)
     connection.execute(update(portfolios).filter_by(name=portfolio).values(run_through=latest))

@@ -1,7 +1,7 @@
 """Fitting a copula to normal scores: the second stage of two-stage maximum likelihood."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -10,6 +10,7 @@ from riskd.errors import listing
 from riskd.models.base import Component, named
 from riskd.models.combinations import AUTO, copulas_for
 from riskd.models.copulas.base import Exchangeable
+from riskd.models.copulas.mixture import as_mixture
 from riskd.models.copulas.student import Student
 from riskd.models.dynamics.base import Ahead, FirstStage, Problem, Scores
 from riskd.models.dynamics.blocks import FEWEST_DAYS, pair_blocks, whole_block
@@ -58,6 +59,16 @@ def fit_copula(
     fallback, (nu,) = f"{problem}; using a t copula with constant correlations", Student.start(scores.size)
     constant = Component("copula", "static-t", {"nu": nu}, len(scores.days), as_of, fallback=fallback)
     return with_target(constant, Student(scores.size, nu), scores)
+
+
+def can_be_extended(fitted: Component) -> bool:
+    """Whether its parameters, other than the correlations, suit any number of assets."""
+    return fitted.family in {f"{dynamics}-{copula}" for dynamics in ("static", "dcc") for copula in ("gaussian", "t")}
+
+
+def extend_copula(fitted: Component, scores: Scores) -> Component:
+    mixture = as_mixture(COPULAS[fitted.family.partition("-")[2]]).stored(fitted.parameters, scores.symbols)
+    return with_target(replace(fitted, correlation_errors=(), notes=()), mixture, scores)
 
 
 def look_ahead(fitted: Component, scores: Scores) -> Ahead:

@@ -33,6 +33,13 @@ def fit_margins(spec: ModelSpec, window: Window, previous: Fit | None) -> list[F
     return [_fit_margin(spec, window, asset, before.get(symbol)) for asset, symbol in enumerate(window.symbols)]
 
 
+def extend_margins(spec: ModelSpec, window: Window, fit: Fit) -> tuple[Component, ...]:
+    """Only the holdings that the fit lacks are estimated. A vector autoregression ties them all together."""
+    kept = {} if spec.mean == "var" else {margin.name: margin for margin in fit.margins}
+    symbols = enumerate(window.symbols)
+    return tuple(kept.get(symbol) or _fit_margin(spec, window, asset, None).component for asset, symbol in symbols)
+
+
 def enough_returns(spec: ModelSpec) -> int:
     """The fewest returns to fit on. A user who sets a short window gets it, with room for holidays."""
     return min(ENOUGH_RETURNS, int(0.8 * spec.window))

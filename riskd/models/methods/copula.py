@@ -15,8 +15,8 @@ from riskd.models.copulas.base import Copula, Exchangeable
 from riskd.models.copulas.mixture import Correlated
 from riskd.models.copulas.student import Student
 from riskd.models.dynamics.base import Ahead, FirstStage, Scores
-from riskd.models.dynamics.estimation import fit_copula, look_ahead
-from riskd.models.margins.estimation import fit_margins
+from riskd.models.dynamics.estimation import can_be_extended, extend_copula, fit_copula, look_ahead
+from riskd.models.margins.estimation import extend_margins, fit_margins
 from riskd.models.margins.paths import Margins
 from riskd.models.window import Window
 
@@ -33,6 +33,13 @@ class CopulaGarch(Method):
             first = FirstStage([margin.sensitivity for margin in fitted], np.isfinite(window.observed))
             copula = fit_copula(self.spec, scores, first, window.as_of, previous.copula if previous else None)
         return Fit(self.spec.method, window.as_of, window.symbols, margins, copula)
+
+    def extend(self, fit: Fit, window: Window) -> Fit:
+        if not (fit.copula and can_be_extended(fit.copula)):
+            return self.fit(window, None)
+        margins = extend_margins(self.spec, window, fit)
+        scores = Scores(window.symbols, Margins.filtered(self.spec, margins, window).normal_scores())
+        return Fit(self.spec.method, window.as_of, window.symbols, margins, extend_copula(fit.copula, scores))
 
     def forecast(self, fit: Fit, window: Window) -> Outlook:
         margins = Margins.filtered(self.spec, fit.margins, window)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from riskd.arrays import Array
 from riskd.models import replay
 from riskd.models.base import Fit, Method, Outlook
-from riskd.models.margins.estimation import enough_returns, fit_margins
+from riskd.models.margins.estimation import enough_returns, extend_margins, fit_margins
 from riskd.models.margins.paths import Margins
 from riskd.models.window import Window
 
@@ -17,6 +17,9 @@ class FilteredHistorical(Method):
     def fit(self, window: Window, previous: Fit | None) -> Fit:
         margins = tuple(margin.component for margin in fit_margins(self.spec, window, previous))
         return Fit(self.spec.method, window.as_of, window.symbols, margins)
+
+    def extend(self, fit: Fit, window: Window) -> Fit:
+        return Fit(self.spec.method, window.as_of, window.symbols, extend_margins(self.spec, window, fit))
 
     def forecast(self, fit: Fit, window: Window) -> Outlook:
         margins = Margins.filtered(self.spec, fit.margins, window)
@@ -27,4 +30,4 @@ class FilteredHistorical(Method):
             return map(margins.simulate, replay.resample(days, pnl, self.spec, horizon))
 
         notes = (*replay.notes(window, self.spec), *margins.replay_notes)
-        return Outlook(window, log_returns, margins.volatilities, notes)
+        return Outlook(window, log_returns, margins.volatilities, notes, replayed=True)

@@ -22,4 +22,4 @@ class Historical(Method):
             for path in replay.resample(days, pnl, self.spec, horizon):
                 yield reduce(np.add, path)
 
-        return Outlook(window, log_returns, days.std(axis=1), replay.notes(window, self.spec))
+        return Outlook(window, log_returns, days.std(axis=1), replay.notes(window, self.spec), replayed=True)

@@ -1,0 +1,150 @@
+"""Scenarios applied to one day's positions, by full revaluation. No holding is left out without a word."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from riskd.analysis import implied
+from riskd.analysis.implied import Covariance
+from riskd.analysis.scenarios import DAY, SHOCK, TAIL, TAIL_MEAN, WINDOW, WORST_DAYS, Period, Shock, Stressed
+from riskd.arrays import Array, Mask
+from riskd.errors import listing
+from riskd.market.history import History
+from riskd.market.quotes import Quotes
+from riskd.market.terms import ASSET, CASH, FUTURE, Terms, whole_currency
+from riskd.models.base import Fit
+from riskd.models.spec import ModelSpec
+from riskd.models.window import Window
+
+FRESH_PRICE = np.timedelta64(7, "D")  # A window's ends may fall on a holiday.
+COVERED_SHARE = 0.5  # Of the book's size. With less, a window would be more guess than history.
+BEGUN_SHARE = 0.9  # Of the book's size, for a past day to be searched.
+REGRESSED_DAYS, FEWEST_DAYS = 250, 60
+NEARLY_ALL = -0.999  # A total loss has no logarithm.
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A book as of its window's last day, with the model that was fitted to it. The history ends on that day too."""
+
+    held: Sequence[Terms]
+    history: History
+    window: Window
+    spec: ModelSpec
+    fit: Fit
+    quotes: Quotes
+
+    def period(self, period: Period) -> Stressed:
+        """The positions are held throughout. A holding without prices then moves as the others imply."""
+        history, blank = self.history, Stressed(period.name, WINDOW, first=period.first, last=period.last)
+        rows = [max(history.rows(None, day).stop - 1, 0) for day in (period.first, period.last)]
+        ages = np.array([period.first, period.last], "datetime64[D]")[:, None] - history.days[history.priced_row[rows]]
+        fresh = (history.priced_row[rows] >= 0) & (ages >= np.timedelta64(0, "D")) & (ages <= FRESH_PRICE)
+        covered = fresh.all(axis=0)
+        lacking = listing(compress(history.symbols, ~covered), most=3)
+        if lacking and self._sizes @ covered < COVERED_SHARE * self._sizes.sum():
+            return replace(blank, note=f"the prices of {lacking} do not cover it")
+        if rows[0] == rows[1]:
+            return replace(blank, note="there is no valuation day in it")
+        returns = np.nansum(history.returns[rows[0] + 1 : rows[1] + 1], axis=0)
+        notes = [f"{lacking} had no prices then, and moved as the others imply"] if lacking else []
+        if lacking:
+            returns = self._covariance[0].completed(returns, covered)
+        return self._valued(blank, self.window.gains(returns[:, None])[:, 0], [*notes, *self._borrowed(period.first)])
+
+    def worst_days(self) -> Iterator[Stressed]:
+        history = self.history
+        begun = np.vstack([history.priced_row[:1] < -1, history.priced_row[:-1] >= 0])
+        searched = np.flatnonzero(begun @ self._sizes >= BEGUN_SHARE * self._sizes.sum())
+        gains = self.window.gains(np.nan_to_num(history.returns[searched]).T)
+        order = np.argsort(self.window.exposures @ gains, kind="stable")
+        for name, place in zip(WORST_DAYS, order, strict=False):
+            row = int(searched[place])
+            still = listing(compress(history.symbols, np.isnan(history.returns[row])), most=3)
+            notes = [*([f"no price that day for {still}"] if still else []), *self._borrowed(history.day(row - 1))]
+            blank = Stressed(name, DAY, first=history.day(row - 1), last=history.day(row))
+            yield self._valued(blank, gains[:, place], notes)
+
+    def tail(self, es_contributions: Sequence[float]) -> Stressed:
+        return self._valued(Stressed(TAIL_MEAN, TAIL), -np.array(es_contributions) / self.window.exposures, [])
+
+    def shock(self, shock: Shock, outside: Mapping[Terms, float]) -> Stressed:
+        """`outside` has the shocked series that the book does not hold, which matter only to implied moves."""
+        blank, codes = Stressed(shock.name, SHOCK), [whole_currency(terms.currency) for terms in self.held]
+        own = np.array([0.0 if t.kind == CASH else shock.prices.get(t.symbol, 0.0) for t in self.held])
+        rate = np.array([0.0 if code == self.quotes.currency else shock.currencies.get(code, 0.0) for code in codes])
+        # Only a future's P&L is in its currency.
+        moves = own * (1.0 + rate) + np.where([terms.kind == FUTURE for terms in self.held], 0.0, rate)
+        moves = np.where(self.window.linear, moves * self._worth, moves)
+        given = np.array(
+            [
+                code in shock.currencies if terms.kind == CASH else terms.symbol in shock.prices
+                for terms, code in zip(self.held, codes, strict=True)
+            ]
+        )
+        if not shock.implied or given.all() or not (given.any() or outside):
+            return self._valued(blank, moves, [] if moves.any() or given.any() else ["it moves none of the holdings"])
+        returns = np.log1p(np.maximum(moves, NEARLY_ALL), out=moves.copy(), where=~self.window.linear)
+        covariance, source = self._with(list(outside)) if outside else self._covariance
+        if covariance.observations < FEWEST_DAYS and outside:
+            return replace(blank, note=f"the shocked series share under {FEWEST_DAYS} recent days with the book")
+        beyond = [self._as_return(terms, move) for terms, move in outside.items()]
+        returns = covariance.completed(np.append(returns, beyond), np.append(given, np.ones(len(beyond), dtype=bool)))
+        others = self.window.gains(returns[: given.size, None])[:, 0]
+        return self._valued(blank, np.where(given, moves, others), [f"the others move as {source}"])
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.abs(self.window.exposures * np.where(self.window.linear, self._worth, 1.0))
+
+    @cached_property
+    def _worth(self) -> Array:
+        return self.quotes.worth(self.held, self.window.as_of)
+
+    @cached_property
+    def _covariance(self) -> tuple[Covariance, str]:
+        if found := implied.of_model(self.spec, self.fit, self.window):
+            return found, "the model implies"
+        return _regressed(self.window.observed, np.zeros(len(self.held), dtype=bool))
+
+    def _with(self, outside: Sequence[Terms]) -> tuple[Covariance, str]:
+        """The model knows only the holdings, so history has to say how they move with other series."""
+        theirs = self.quotes.history(outside, self.history.days[-REGRESSED_DAYS - 1 :]).returns[1:]
+        days = min(len(theirs), len(self.window.observed))
+        returns = np.hstack([self.window.observed[-days:], theirs[-days:]])
+        return _regressed(returns, np.arange(returns.shape[1]) >= len(self.held))
+
+    def _as_return(self, terms: Terms, move: float) -> float:
+        if terms.differenced:
+            return move * float(self.quotes.worth([terms], self.window.as_of)[0])
+        return float(np.log1p(max(move, NEARLY_ALL)))
+
+    def _borrowed(self, since: date) -> list[str]:
+        young = listing((symbol for symbol, own in self.history.proxied.items() if own.own_from > since), most=3)
+        return [f"a proxy stands in for {young}"] if young else []
+
+    def _valued(self, blank: Stressed, moves: Array, notes: Sequence[str]) -> Stressed:
+        pnls = self.window.exposures * moves + 0.0
+        note = "; ".join(notes) or None
+        return replace(blank, pnl=float(pnls.sum()), moves=moves.tolist(), pnls=pnls.tolist(), note=note)
+
+
+def outside_series(shock: Shock, held: Sequence[Terms], home: str, differenced: frozenset[str]) -> dict[Terms, float]:
+    """The shocked prices and currencies that are no holding. Prices are taken as quoted, whatever their currency."""
+    if not shock.implied:
+        return {}
+    symbols, cash = {terms.symbol for terms in held}, {terms.currency for terms in held if terms.kind == CASH}
+    prices = {Terms(s, home, ASSET, 1.0, s in differenced): m for s, m in shock.prices.items() if s not in symbols}
+    return prices | {Terms(code, code, CASH): m for code, m in shock.currencies.items() if code not in {home, *cash}}
+
+
+def _regressed(returns: Array, required: Mask) -> tuple[Covariance, str]:
+    """On the latest days x assets returns. A holding's missing day is filled with no move."""
+    recent = returns[-REGRESSED_DAYS:]
+    days = np.nan_to_num(recent[np.isfinite(recent[:, required]).all(axis=1)]).T
+    covariance = Covariance.of([days]) if days.size else Covariance(np.empty(0), 0)
+    return covariance, f"they did over the last {days.shape[1]} days"

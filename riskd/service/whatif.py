@@ -1,0 +1,144 @@
+"""Risk before and after proposed trades, from the stored fit. Nothing is stored."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from riskd.analysis.limits import LimitUse, assess
+from riskd.analysis.scenarios import Stressed
+from riskd.arrays import Array
+from riskd.basel.traffic_light import LEVEL
+from riskd.config.settings import Config
+from riskd.errors import InputError, listing, suggestion
+from riskd.forecasting.book import Book
+from riskd.forecasting.records import Request
+from riskd.forecasting.rolling import extend_model, forecast_day, riskless
+from riskd.market.terms import CASH, Terms
+from riskd.measures.tail import Figure
+from riskd.service.subjects import Market, limits_of, scenarios_of
+from riskd.store import prices, snapshots
+from riskd.store.database import open_database
+from riskd.store.snapshots import ModelDay
+
+
+@dataclass(frozen=True)
+class Position:
+    symbol: str
+    exposure: float
+    var: float  # Its contribution, at 99% over one day.
+
+
+@dataclass(frozen=True)
+class Risk:
+    figures: Sequence[Figure]
+    positions: Sequence[Position]
+    stress: Sequence[Stressed]
+    limits: Sequence[LimitUse]
+    fallback: str | None
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    portfolio: str
+    as_of: date
+    model: str
+    currency: str
+    value: float
+    trades: Mapping[str, float]  # In money.
+    before: Risk
+    after: Risk
+    notes: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Question:
+    portfolio: str
+    trades: Mapping[str, float]
+    in_units: bool  # Shares or contracts, and not money.
+    day: date | None
+    horizons: Sequence[int]
+
+
+def what_if(config: Config, question: Question) -> WhatIf:
+    name, asked = question.portfolio, question.day
+    with open_database(config) as engine, engine.begin() as connection:
+        day = snapshots.latest_day(connection, name, asked or date.max)
+        official = snapshots.official_day(connection, name, day) if day else None
+        if not official or asked not in (None, day):
+            nearest = f"The last one before it is {day}." if day else "Use `riskd run` first."
+            raise InputError(f"{name} has no official forecast{f' as of {asked}' if asked else ''}. {nearest}")
+        # A new holding's prices may have been loaded since the forecast.
+        known = set(question.trades) <= set(official.valuation.symbols)
+        ingest_id = official.ingest_id if known else prices.last_ingest(connection)
+        return _answer(Market(connection, config, name, ingest_id, official.valuation.as_of), official, question)
+
+
+def _answer(market: Market, official: ModelDay, question: Question) -> WhatIf:
+    book, spec, fit, notes = official.valuation, official.spec, official.fit, []
+    added = [_new_terms(market, symbol, book.currency) for symbol in question.trades if symbol not in book.symbols]
+    held = sorted([*book.held, *added], key=lambda terms: terms.symbol)
+    own, worth = dict(zip(book.symbols, book.sensitivities.tolist(), strict=True)), _worth(market, held)
+    before = np.array([own.get(terms.symbol, 0.0) for terms in held])
+    traded = np.array([_sensitivity(terms, price, question) for terms, price in zip(held, worth, strict=True)])
+    to_money = np.where([terms.differenced for terms in held], worth, 1.0)
+    whole = market.book(held, np.where(before + traded == 0.0, before, before + traded), book.as_of)
+    if added:
+        whole.require(last := len(whole.history.days) - 1)
+        fit = extend_model(spec, whole.window(last, spec.window), fit)
+        notes.append(
+            f"The fit was extended to {listing(terms.symbol for terms in added)}, "
+            "so the figures before the trades can differ from those published."
+        )
+    old, new = (
+        _risk(market, replace(official, fit=fit), held, replace(whole, exposures=amounts), to_money, question)
+        for amounts in (before, before + traded)
+    )
+    if new.fallback:
+        notes.append(f"These figures rest on a fallback: {new.fallback}.")
+    trades = {t.symbol: float(a) for t, a in zip(held, traded * to_money, strict=True) if t.symbol in question.trades}
+    return WhatIf(market.portfolio, book.as_of, official.name, book.currency, book.value, trades, old, new, notes)
+
+
+def _new_terms(market: Market, symbol: str, home: str) -> Terms:
+    terms = market.config.terms(symbol, home)
+    if terms.kind == CASH and terms.currency == home:
+        raise InputError(f"--trade {symbol}: cash in {home} carries no risk. Leave it out.")
+    if terms.kind != CASH and symbol not in market.symbols:
+        raise InputError(f"--trade {symbol}: there are no prices for it. {suggestion(symbol, market.symbols)}")
+    return terms
+
+
+def _worth(market: Market, held: Sequence[Terms]) -> Array:
+    """Each one's price, in the portfolio's currency."""
+    worth = market.quotes(held).worth(held, market.through)
+    if lacking := [terms.symbol for terms, own in zip(held, worth, strict=True) if np.isnan(own)]:
+        raise InputError(f"--trade: {listing(lacking)} has no price or no rate up to {market.through}. Load them.")
+    return worth
+
+
+def _sensitivity(terms: Terms, price: float, question: Question) -> float:
+    amount = question.trades.get(terms.symbol, 0.0)
+    if question.in_units:
+        return amount * terms.multiplier * (1.0 if terms.differenced else price)
+    if amount and price <= 0.0:
+        raise InputError(f"--trade {terms.symbol}: its price is {price:g}, so give the trade with --quantity.")
+    return amount / price if amount and terms.differenced else amount
+
+
+def _risk(
+    market: Market, model: ModelDay, held: Sequence[Terms], book: Book, to_money: Array, question: Question
+) -> Risk:
+    config, name = market.config, market.portfolio
+    subject, limits = market.subject(held, book, model.spec, model.fit), limits_of(config, name)
+    horizons = sorted({1, *question.horizons, *(limit.horizon for limit in limits if limit.horizon)})
+    request = Request(model.spec, config.portfolios[name].all_levels, horizons, explained=True)
+    window = subject.window
+    made = forecast_day(request, model.fit, window) if book.exposures.any() else riskless(request, model.fit, window)
+    shares = made.breakdown.at(LEVEL).var if made.breakdown else [0.0] * len(held)
+    positions = list(map(Position, window.symbols, (book.exposures * to_money).tolist(), shares))
+    stress = [market.apply(subject, scenario) for scenario in scenarios_of(config, name, market.through)]
+    stress += subject.worst_days()
+    uses = [assess(limit, made.figures, stress, model.valuation.value) for limit in limits]
+    return Risk(made.figures, positions, stress, uses, made.fallback)
