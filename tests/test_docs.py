@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from riskd.config.loading import KEYS, load_config
+from riskd.config.loading import INNER_KEYS, KEYS, load_config
 from tests.support.data import real_prices
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -32,7 +32,7 @@ def test_the_configuration_page_loads_and_names_every_key(tmp_path):
     (tmp_path / "riskd.toml").write_text(examples("configuration.md", "toml")[0])
     assert load_config(tmp_path / "riskd.toml").portfolios["europe"].weights["SIE.DE"] == 0.6
     page = "".join((DOCS / name).read_text(encoding="utf-8") for name in ("configuration.md", "feeds.md"))
-    assert [key for keys in KEYS.values() for key in keys if f"`{key}`" not in page] == []
+    assert [key for keys in (KEYS | INNER_KEYS).values() for key in keys if f"`{key}`" not in page] == []
 
 
 def test_the_example_models_load(tmp_path):
@@ -44,3 +44,10 @@ def test_the_example_models_load(tmp_path):
 def test_the_example_books_load(tmp_path):
     (tmp_path / "riskd.toml").write_text(examples("books.md", "toml")[0])
     assert list(load_config(tmp_path / "riskd.toml").holders("firm")) == [("europe", 1.0), ("hedge", 1.0)]
+
+
+def test_the_example_limits_and_recipients_load(tmp_path):
+    (path := tmp_path / "riskd.toml").write_text(examples("risk.md", "toml")[0])
+    assert load_config(path).portfolios["fund"].all_horizons == [1, 10, 20]
+    path.write_text(examples("report.md", "toml")[0])
+    assert load_config(path).recipients("europe", "daily", urgent=True) == ["desk@example.com", "head@example.com"]

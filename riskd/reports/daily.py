@@ -82,7 +82,7 @@ class DailyReport(Report):
     @property
     def why(self) -> str | None:
         change = self.change("var")
-        return drivers.why(change, self.money) if change else None
+        return drivers.why(change, self.money, self.currency) if change else None
 
     @property
     def trust(self) -> str | None:

@@ -58,14 +58,14 @@ def groups(snapshot: Snapshot) -> list[Group]:
     return [Group(tag.replace("_", " "), top(list(map(_row, own)), MOST_LABELS)) for tag, own in telling[:MOST_TAGS]]
 
 
-def why(change: Change, money: Money) -> str:
+def why(change: Change, money: Money, currency: str) -> str:
     """The move, and the cause that pushed furthest that way."""
     moved = change.amount - change.previous
     if money.plain(abs(moved)) == money.plain(0.0):
         return "VaR is unchanged on the day."
     cause = max(CAUSES, key=lambda name: moved * getattr(change, name))
     ratio = f" ({number(abs(moved) / change.previous, '.1%')})" if change.previous > 0.0 else ""
-    said = f"VaR {'rose' if moved > 0 else 'fell'} by {money.plain(abs(moved))}{ratio}"
+    said = f"VaR {'rose' if moved > 0 else 'fell'} by {currency} {money.plain(abs(moved))}{ratio}"
     return f"{said}. The largest cause is {_cause(cause)}, at {money.signed(getattr(change, cause))}."
 
 

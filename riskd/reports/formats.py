@@ -22,6 +22,10 @@ class Money:
     def plain(self, amount: float | None) -> str:
         return number(amount, f",.{self.decimals}f")
 
+    def error(self, amount: float | None) -> str:
+        """To two digits, which is more than is known of it."""
+        return f"\u00b1{self.plain(float(f'{amount:.2g}'))}" if amount else NO_FIGURE
+
     def signed(self, amount: float | None) -> str:
         return number(amount, f"+,.{self.decimals}f")
 

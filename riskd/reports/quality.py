@@ -26,7 +26,6 @@ WORDS = {
     kinds.HOLIDAY_PRICE: ("Price on a holiday", "not used"),
     kinds.GAP: ("Gap", "last price carried"),
     kinds.CARRIED: ("No price", "last price carried"),
-    kinds.HOLIDAY: ("Holiday", "last price carried"),
     kinds.CORRECTED: ("Correction", "used"),
 }
 URGENT = {kinds.UNIT_SWITCH, kinds.NON_POSITIVE, kinds.SUSPECTED_SPLIT, kinds.SPIKE, kinds.REBASED, kinds.FUTURE_DATE}
