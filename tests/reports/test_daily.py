@@ -8,15 +8,27 @@ from pypdf import PdfReader
 
 from tests.support.data import real_prices
 
+TAGS = '[instruments]\nSP500 = { sector = "Shares" }\nNASDAQ = { sector = "Shares" }\n'
+TODAY = "as_of = '2008-10-15'"
+
 
 def words(path):
     text = html.unescape(re.sub(r"<[^>]+>", " ", path.read_text()))
     return " ".join(text.replace("\u2212", "-").split())
 
 
+def signed(amount):
+    return f"{amount:+,.0f}" if round(amount) else "0"
+
+
+def error(amount):
+    return f"±{round(amount, 1 - int(np.log10(amount))):,.0f}" if amount else "\u2013"
+
+
 @pytest.fixture(scope="module")
 def crisis(new_workspace):
-    workspace = new_workspace().configure('model = "historical"\nchallengers = ["riskmetrics"]', warmup=310)
+    limits = 'limits = [{ max = 30_000 }, { measure = "stress", max = "10%" }]'
+    workspace = new_workspace().configure(f'model = "historical"\nchallengers = ["riskmetrics"]\n{limits}', TAGS, 310)
     workspace.write_prices(real_prices("2005", "2008"))
     workspace.riskd("run", "--date", "2008-10-15")
     return workspace
@@ -29,8 +41,9 @@ def test_the_figures_are_those_in_the_views(crisis):
         "select * from forecasts where official and as_of >= '2008-10-14' order by as_of, horizon, level"
     )
     for before, now in zip(figures[:6].itertuples(), figures[6:].itertuples(), strict=True):
-        line = f"{now.var:,.0f} {now.var - before.var:+,.0f} {now.es:,.0f} {now.es - before.es:+,.0f}"
-        assert f"{now.level * 100:g}% {line}".replace("+0 ", "0 ") in text
+        pairs = (now.var, now.var_error, before.var), (now.es, now.es_error, before.es)
+        cells = [f"{x:,.0f} {error(e)} {signed(x - old)}" for x, e, old in pairs]
+        assert f"{now.level * 100:g}% {' '.join(cells)}" in text
     day = crisis.sql(f"select * from backtest {on_day.format('date')} and level = 0.99").iloc[0]
     assert f"the loss of USD {-day.pnl:,.0f} exceeded the 99% VaR of USD {day['var']:,.0f}" in text
     light = crisis.sql(f"select * from traffic_light {on_day.format('date')}").iloc[0]
@@ -48,6 +61,48 @@ def test_the_figures_are_those_in_the_views(crisis):
     assert not re.search(r'(src|href)="(?!data:)', page.read_text())
 
 
+def test_the_page_the_pdf_and_the_csv_explain_the_risk_as_the_views_do(crisis):
+    page, official = crisis.folder / "reports/book/2008-10-15-daily.html", f"official and level = 0.99 and {TODAY}"
+    whole = crisis.sql(f"select * from concentration where {official}").iloc[0]
+    models = crisis.sql(f"select * from model_range where {TODAY} and horizon = 1 and level = 0.99").iloc[0]
+    moved = crisis.sql(f"select * from changes where {TODAY} and level = 0.99").set_index("measure")
+    shares = crisis.sql(f"select * from contributions where {official}")
+    stress, limits = (crisis.sql(f"select * from {view} where {TODAY}") for view in ("stress", "limits"))
+    expected = [
+        f"would sum to {whole.standalone_var:,.0f}, so the diversification benefit is {whole.var_benefit:,.0f}",
+        f"between {models.lowest_var:,.0f} and {models.highest_var:,.0f}",
+        *(f"{signed(moved[cause]['var'])} {signed(moved[cause]['es'])}" for cause in ("volatility", "dependence")),
+        *(f"{own.amount:,.0f} {own.maximum:,.0f} {own.use:.0%}" for own in limits.itertuples()),
+        *(f"{own.pnl:+,.0f} {own.pnl / 1e6:+.1%}" for own in stress.itertuples()),
+        f"It has lasted {limits['days_in_breach'].max()} valuation days",
+    ]
+    tags = crisis.sql(f"select * from tag_contributions where {official} and tag = 'sector'")
+    for own in (*shares.itertuples(), *tags.itertuples()):
+        expected.append(f"{own.exposure:,.0f} {own.var:,.0f} {own.var / whole['var']:.1%} {own.es:,.0f}")
+    printed = " ".join(" ".join(s.extract_text() for s in PdfReader(page.with_suffix(".pdf")).pages).split())
+    assert len(expected) == 18
+    for text in (words(page), printed.replace("\u2212", "-")):
+        assert [line for line in expected if line not in text] == []
+    order = [
+        "Needs action",
+        "VaR, 99%",
+        "Why VaR",
+        "Backtest",
+        "Top contributors",
+        "Stress ",
+        "Capital",
+        "Data quality",
+    ]
+    assert [words(page).index(title) for title in order] == sorted(map(words(page).index, order))
+
+    table = pd.read_csv(page.with_suffix(".csv")).query("level != level or level == 0.99")
+    listed = table.set_index(["section", "figure", "name"])["value"].sort_index()
+    assert listed["position", "var"].astype(float).tolist() == pytest.approx(shares["var"].tolist(), rel=1e-14)
+    assert listed["stress", "pnl"].astype(float).to_dict() == pytest.approx(
+        dict(stress[["scenario", "pnl"]].to_numpy())
+    )
+
+
 def test_an_old_report_renders_the_same_after_later_runs(crisis):
     page = crisis.folder / "reports/book/2008-10-15-daily.html"
     first = page.read_text()
@@ -61,16 +116,24 @@ def test_a_day_without_a_forecast_is_refused(crisis):
     assert "The last one before it is 2008-10-10" in crisis.riskd("report", "--date", "2008-10-11", expect=2).err
 
 
-def test_a_large_troubled_book_stays_under_the_mail_limit(workspace, mail_server):
-    server, symbols = mail_server(), [f"A rather long instrument name {i:03}" for i in range(120)]
-    walk = np.exp(np.random.default_rng(0).normal(0, 0.01, (60, 120)).cumsum(axis=0))
+@pytest.mark.parametrize(("positions", "limits", "whole"), [(400, 3, True), (2, 120, False)])
+def test_a_large_troubled_book_stays_under_the_mail_limit(workspace, mail_server, positions, limits, whole):
+    server, symbols = mail_server(), [f"A rather long instrument name {i:03}" for i in range(positions)]
+    walk = np.exp(np.random.default_rng(0).normal(0, 0.01, (60, positions)).cumsum(axis=0))
     workspace.write_prices(pd.DataFrame(walk, pd.bdate_range("2020-01-01", periods=60), symbols))
     weights = ", ".join(f'"{symbol}" = 0.01' for symbol in symbols)
-    book = f'value = 1e9\nweights = {{ {weights} }}\nrecipients = ["risk@example.com"]\n'
-    workspace.configure(more=server.settings(), book=book, warmup=1).riskd("run")
+    tags = "".join(f'"{symbol}" = {{ sector = "Sector {i % 30}" }}\n' for i, symbol in enumerate(symbols))
+    named = ", ".join(f'{{ name = "Limit {i}", max = "0.01%" }}' for i in range(limits))
+    book = f'value = 1e9\nweights = {{ {weights} }}\nrecipients = ["risk@example.com"]\nlimits = [{named}]\n'
+    settings = 'horizons = [1]\nchallengers = ["historical"]'
+    workspace.configure(settings, f"{server.settings()}[instruments]\n{tags}", book=book, warmup=1).riskd("run")
     body = server.messages[0].get_body(["html"]).get_content()
     assert len(body.encode()) < 80_000
-    assert "25 largest of 120 positions" in body
+    assert ("390 others" in body, "too long for a mail" in body) == (whole, not whole)
+    sheets = [sheet.extract_text() for sheet in PdfReader(next(workspace.folder.glob("reports/*/*.pdf"))).pages]
+    assert all(name in "".join(sheets) for name in (*symbols, f"Limit {limits - 1}"))
+    assert all(f"Page {i} of {len(sheets)}" in sheet for i, sheet in enumerate(sheets, start=1))
+    assert all("Exposure" in sheet for sheet in sheets[-5:]) or not whole
 
 
 def test_a_stuck_feed_needs_attention(workspace):
@@ -79,4 +142,4 @@ def test_a_stuck_feed_needs_attention(workspace):
     workspace.configure('model = "riskmetrics"\nchallengers = []').write_prices(prices)
     workspace.riskd("run")
     text = words(workspace.folder / "reports/book/2008-12-31-daily.html")
-    assert "Needs attention No price change for a week or more in WTI." in text
+    assert "Needs action No price change for a week or more in WTI." in text

@@ -27,6 +27,7 @@ CONTRACT = {
     "capital": "portfolio model as_of regime multiplier charge",
     "tests": "portfolio model as_of level days test statistic p_value",
     "data_issues": "symbol date kind detail",
+    "contributions": "portfolio model as_of level symbol exposure var es",
 }
 
 
