@@ -96,11 +96,28 @@ CREATE TABLE riskd_private.limit_uses (
     CONSTRAINT limit_uses_runs_fk FOREIGN KEY(run_id) REFERENCES riskd_private.runs (id)
 );
 
+CREATE TABLE riskd_private.restated_losses (
+    portfolio TEXT NOT NULL,
+    as_of DATE NOT NULL,
+    date DATE NOT NULL,
+    revision INTEGER NOT NULL,
+    supersedes INTEGER GENERATED ALWAYS AS (NULLIF(revision - 1, 0)) STORED,
+    pnl DOUBLE PRECISION NOT NULL,
+    var DOUBLE PRECISION NOT NULL,
+    run_id BIGINT NOT NULL,
+    CONSTRAINT restated_losses_pk PRIMARY KEY (portfolio, as_of, date, revision),
+    CONSTRAINT restated_losses_finite CHECK (abs(pnl) < 'Infinity' AND abs(var) < 'Infinity'),
+    CONSTRAINT restated_losses_revision CHECK (revision >= 1),
+    CONSTRAINT restated_losses_restated_losses_fk FOREIGN KEY(portfolio, as_of, date, supersedes) REFERENCES riskd_private.restated_losses (portfolio, as_of, date, revision),
+    CONSTRAINT restated_losses_portfolios_fk FOREIGN KEY(portfolio) REFERENCES riskd_private.portfolios (name),
+    CONSTRAINT restated_losses_runs_fk FOREIGN KEY(run_id) REFERENCES riskd_private.runs (id)
+);
+
 DO $$
 DECLARE
     name text;
 BEGIN
-    FOREACH name IN ARRAY ARRAY['contributions', 'changes', 'stress_results', 'limit_uses'] LOOP
+    FOREACH name IN ARRAY ARRAY['contributions', 'changes', 'stress_results', 'limit_uses', 'restated_losses'] LOOP
         EXECUTE format(
             'CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON riskd_private.%I '
             'FOR EACH STATEMENT EXECUTE FUNCTION riskd_private.refuse_change()', name);
@@ -187,6 +204,8 @@ CREATE VIEW risk.changes AS
 SELECT o.portfolio, o.model, o.as_of, c.previous_as_of, c.measure, c.level, c.previous, c.amount,
     c.amount - c.previous AS change, c.positions, c.volatility, c.dependence, c.refit, c.note, c.run_id
 FROM riskd_private.official_forecasts o JOIN riskd_private.changes c USING (forecast_id);
+
+CREATE VIEW risk.restated_losses AS SELECT portfolio, as_of, date, pnl, var, run_id FROM riskd_private.restated_losses;
 
 CREATE VIEW riskd_private.current_stress AS
 SELECT o.portfolio, o.model, o.as_of, o.valuation_id, s.*

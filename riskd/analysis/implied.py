@@ -28,17 +28,21 @@ class Covariance:
             count, sums, products = count + batch.shape[1], sums + batch.sum(axis=1), products + batch @ batch.T
         return cls(products / count - np.outer(sums, sums) / count**2, count)
 
+    @property
+    def deviations(self) -> Array:
+        return np.sqrt(np.maximum(np.diag(self.matrix), 0.0))
+
     def completed(self, returns: Array, given: Mask) -> Array:
-        """With those that are not given filled in.
+        """Assets x scenarios returns, with those that are not given filled in.
 
         A ridge, which is zero for one shock, keeps many shocks from fitting the noise of few observations.
         """
-        scale = np.sqrt(np.maximum(np.diag(self.matrix), 0.0))
-        scale = np.where(scale > 0.0, scale, 1.0)
-        correlations = self.matrix[:, given] / np.outer(scale, scale[given])
-        among = correlations[given] + np.eye(given.sum()) * (given.sum() - 1) / self.observations
-        loadings = np.linalg.lstsq(among, returns[given] / scale[given])[0]
-        return np.where(given, returns, scale * (correlations @ loadings))
+        scale = np.where(self.deviations > 0.0, self.deviations, 1.0)[:, None]
+        correlations = self.matrix[:, given] / (scale * scale[given].T)
+        among = correlations[given]
+        np.fill_diagonal(among, 1.0 + (given.sum() - 1) / self.observations)
+        loadings = np.linalg.solve(among, returns[given] / scale[given])
+        return np.where(given[:, None], returns, scale * (correlations @ loadings))
 
 
 def of_model(spec: ModelSpec, fit: Fit, window: Window) -> Covariance | None:

@@ -65,7 +65,7 @@ def _of_figure(use: LimitUse, figures: Sequence[Figure]) -> LimitUse:
 
 def _of_stress(use: LimitUse, stressed: Sequence[Stressed]) -> LimitUse:
     wanted = [own for own in stressed if (own.name == use.scenario if use.scenario else own.kind != TAIL)]
-    if losses := {own.name: 0.0 - own.pnl for own in wanted if own.pnl is not None}:
-        worst = max(losses, key=losses.__getitem__)
-        return replace(use, amount=losses[worst], scenario=worst)
+    if known := [(0.0 - own.pnl, own) for own in wanted if own.pnl is not None]:
+        loss, worst = max(known, key=lambda pair: pair[0])
+        return replace(use, amount=loss, scenario=worst.name, note=worst.note)
     return replace(use, note=wanted[0].note if wanted else "the scenario has no figure for this day")

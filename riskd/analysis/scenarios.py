@@ -18,7 +18,7 @@ class Period:
 
 @dataclass(frozen=True)
 class Shock:
-    """Moves as fractions: of prices in their own currencies, and of currencies against the portfolio's."""
+    """Moves as fractions: of prices in their own currencies, and of each currency against all others."""
 
     name: str
     prices: Mapping[str, float] = field(default_factory=dict)

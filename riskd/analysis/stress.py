@@ -1,6 +1,6 @@
 """Scenarios applied to one day's positions, by full revaluation. No holding is left out without a word."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -22,7 +22,7 @@ from riskd.models.window import Window
 
 FRESH_PRICE = np.timedelta64(7, "D")  # A window's ends may fall on a holiday.
 COVERED_SHARE = 0.5  # Of the book's size. With less, a window would be more guess than history.
-BEGUN_SHARE = 0.9  # Of the book's size, for a past day to be searched.
+FAR_SHOCK = 100.0  # Daily deviations, beyond which a regression mostly magnifies its own noise.
 REGRESSED_DAYS, FEWEST_DAYS = 250, 60
 NEARLY_ALL = -0.999  # A total loss has no logarithm.
 
@@ -44,58 +44,65 @@ class Subject:
         rows = [max(history.rows(None, day).stop - 1, 0) for day in (period.first, period.last)]
         ages = np.array([period.first, period.last], "datetime64[D]")[:, None] - history.days[history.priced_row[rows]]
         fresh = (history.priced_row[rows] >= 0) & (ages >= np.timedelta64(0, "D")) & (ages <= FRESH_PRICE)
-        covered = fresh.all(axis=0)
+        covered = np.asarray(fresh.all(axis=0))
         lacking = listing(compress(history.symbols, ~covered), most=3)
         if lacking and self._sizes @ covered < COVERED_SHARE * self._sizes.sum():
             return replace(blank, note=f"the prices of {lacking} do not cover it")
         if rows[0] == rows[1]:
             return replace(blank, note="there is no valuation day in it")
-        returns = np.nansum(history.returns[rows[0] + 1 : rows[1] + 1], axis=0)
-        notes = [f"{lacking} had no prices then, and moved as the others imply"] if lacking else []
-        if lacking:
-            returns = self._covariance[0].completed(returns, covered)
-        return self._valued(blank, self.window.gains(returns[:, None])[:, 0], [*notes, *self._borrowed(period.first)])
+        returns = np.nansum(history.returns[rows[0] + 1 : rows[1] + 1], axis=0)[:, None]
+        gains = self.window.gains(self._covariance[0].completed(returns, covered) if lacking else returns)
+        return self._valued(blank, gains[:, 0], self._gaps(covered, period.first))
 
     def worst_days(self) -> Iterator[Stressed]:
+        """Before its first price, a holding moves as the others imply."""
         history = self.history
-        begun = np.vstack([history.priced_row[:1] < -1, history.priced_row[:-1] >= 0])
-        searched = np.flatnonzero(begun @ self._sizes >= BEGUN_SHARE * self._sizes.sum())
-        gains = self.window.gains(np.nan_to_num(history.returns[searched]).T)
-        order = np.argsort(self.window.exposures @ gains, kind="stable")
-        for name, place in zip(WORST_DAYS, order, strict=False):
+        begun = np.vstack([np.zeros(len(self.held), dtype=bool), history.priced_row[:-1] >= 0])
+        searched = np.flatnonzero(begun.any(axis=1) & (begun @ self._sizes >= COVERED_SHARE * self._sizes.sum()))
+        returns, counts = np.nan_to_num(history.returns[searched]).T, begun[searched].sum(axis=1)
+        for count in np.unique(counts[counts < len(self.held)]):  # Holdings only join, so a count names a set.
+            alike = counts == count
+            returns[:, alike] = self._covariance[0].completed(returns[:, alike], begun[searched[alike][0]])
+        gains = self.window.gains(returns)
+        short = [f"only {searched.size} days could be searched"] if searched.size < REGRESSED_DAYS else []
+        for name, place in zip(WORST_DAYS, np.argsort(self.window.exposures @ gains, kind="stable"), strict=False):
             row = int(searched[place])
-            still = listing(compress(history.symbols, np.isnan(history.returns[row])), most=3)
-            notes = [*([f"no price that day for {still}"] if still else []), *self._borrowed(history.day(row - 1))]
+            still = listing(compress(history.symbols, np.isnan(history.returns[row]) & begun[row]), most=3)
+            notes = [
+                *([f"no price that day for {still}"] if still else []),
+                *self._gaps(begun[row], history.day(row - 1)),
+            ]
             blank = Stressed(name, DAY, first=history.day(row - 1), last=history.day(row))
-            yield self._valued(blank, gains[:, place], notes)
+            yield self._valued(blank, gains[:, place], [*notes, *short])
 
     def tail(self, es_contributions: Sequence[float]) -> Stressed:
         return self._valued(Stressed(TAIL_MEAN, TAIL), -np.array(es_contributions) / self.window.exposures, [])
 
     def shock(self, shock: Shock, outside: Mapping[Terms, float]) -> Stressed:
-        """`outside` has the shocked series that the book does not hold, which matter only to implied moves."""
-        blank, codes = Stressed(shock.name, SHOCK), [whole_currency(terms.currency) for terms in self.held]
-        own = np.array([0.0 if t.kind == CASH else shock.prices.get(t.symbol, 0.0) for t in self.held])
-        rate = np.array([0.0 if code == self.quotes.currency else shock.currencies.get(code, 0.0) for code in codes])
-        # Only a future's P&L is in its currency.
-        moves = own * (1.0 + rate) + np.where([terms.kind == FUTURE for terms in self.held], 0.0, rate)
-        moves = np.where(self.window.linear, moves * self._worth, moves)
-        given = np.array(
-            [
-                code in shock.currencies if terms.kind == CASH else terms.symbol in shock.prices
-                for terms, code in zip(self.held, codes, strict=True)
-            ]
+        """Prices move first, and then currencies. `outside` has the shocked series that the book does not hold."""
+        blank, notes = Stressed(shock.name, SHOCK), []
+        given = np.array([terms.kind != CASH and terms.symbol in shock.prices for terms in self.held], dtype=bool)
+        units = np.where(self.window.linear, self._worth, 1.0)
+        moves = np.where(given, [shock.prices.get(terms.symbol, 0.0) for terms in self.held], 0.0) * units
+        codes, home = [whole_currency(terms.currency) for terms in self.held], self.quotes.currency
+        rates = np.array([1.0 + shock.currencies.get(code, 0.0) for code in codes]) / (
+            1.0 + shock.currencies.get(home, 0.0)
         )
-        if not shock.implied or given.all() or not (given.any() or outside):
-            return self._valued(blank, moves, [] if moves.any() or given.any() else ["it moves none of the holdings"])
-        returns = np.log1p(np.maximum(moves, NEARLY_ALL), out=moves.copy(), where=~self.window.linear)
-        covariance, source = self._with(list(outside)) if outside else self._covariance
-        if covariance.observations < FEWEST_DAYS and outside:
-            return replace(blank, note=f"the shocked series share under {FEWEST_DAYS} recent days with the book")
-        beyond = [self._as_return(terms, move) for terms, move in outside.items()]
-        returns = covariance.completed(np.append(returns, beyond), np.append(given, np.ones(len(beyond), dtype=bool)))
-        others = self.window.gains(returns[: given.size, None])[:, 0]
-        return self._valued(blank, np.where(given, moves, others), [f"the others move as {source}"])
+        if shock.implied and not given.all() and (given.any() or outside):
+            covariance, source = self._with(list(outside)) if outside else self._covariance
+            if outside and covariance.observations < FEWEST_DAYS:
+                return replace(blank, note=f"the shocked series share under {FEWEST_DAYS} recent days with the book")
+            own = np.log1p(np.maximum(moves, NEARLY_ALL), out=moves.copy(), where=~self.window.linear)
+            returns = np.append(own, [self._as_return(terms, move) for terms, move in outside.items()])
+            known = np.append(given, np.ones(len(outside), dtype=bool))
+            others = self.window.gains(covariance.completed(returns[:, None], known)[: given.size])[:, 0]
+            settled = given | [t.kind == CASH and t.currency in shock.currencies for t in self.held]
+            moves, notes = np.where(settled, moves, others), [f"the others move as {source}"]
+            if (np.abs(returns) > FAR_SHOCK * covariance.deviations).any():
+                notes.append(f"doubt that, since a shock is over {FAR_SHOCK:g} times its usual daily move")
+        # Only a future's P&L is in its currency.
+        moves = moves * rates + np.where([terms.kind == FUTURE for terms in self.held], 0.0, units * (rates - 1.0))
+        return self._valued(blank, moves, notes if moves.any() or given.any() else ["it moves none of the holdings"])
 
     @cached_property
     def _sizes(self) -> Array:
@@ -123,23 +130,22 @@ class Subject:
             return move * float(self.quotes.worth([terms], self.window.as_of)[0])
         return float(np.log1p(max(move, NEARLY_ALL)))
 
-    def _borrowed(self, since: date) -> list[str]:
-        young = listing((symbol for symbol, own in self.history.proxied.items() if own.own_from > since), most=3)
-        return [f"a proxy stands in for {young}"] if young else []
+    def _gaps(self, priced: Mask, since: date) -> Iterator[str]:
+        if lacking := listing(compress(self.history.symbols, ~priced), most=3):
+            yield f"{lacking} had no prices then, and moved as the others imply"
+        if young := listing((symbol for symbol, own in self.history.proxied.items() if own.own_from > since), most=3):
+            yield f"a proxy stands in for {young}"
 
-    def _valued(self, blank: Stressed, moves: Array, notes: Sequence[str]) -> Stressed:
+    def _valued(self, blank: Stressed, moves: Array, notes: Iterable[str]) -> Stressed:
         pnls = self.window.exposures * moves + 0.0
         note = "; ".join(notes) or None
         return replace(blank, pnl=float(pnls.sum()), moves=moves.tolist(), pnls=pnls.tolist(), note=note)
 
 
 def outside_series(shock: Shock, held: Sequence[Terms], home: str, differenced: frozenset[str]) -> dict[Terms, float]:
-    """The shocked prices and currencies that are no holding. Prices are taken as quoted, whatever their currency."""
-    if not shock.implied:
-        return {}
-    symbols, cash = {terms.symbol for terms in held}, {terms.currency for terms in held if terms.kind == CASH}
-    prices = {Terms(s, home, ASSET, 1.0, s in differenced): m for s, m in shock.prices.items() if s not in symbols}
-    return prices | {Terms(code, code, CASH): m for code, m in shock.currencies.items() if code not in {home, *cash}}
+    """The shocked series that are no holding, where they imply moves. They are taken as quoted, in any currency."""
+    unheld = shock.prices.keys() - {terms.symbol for terms in held} if shock.implied else ()
+    return {Terms(symbol, home, ASSET, 1.0, symbol in differenced): shock.prices[symbol] for symbol in sorted(unheld)}
 
 
 def _regressed(returns: Array, required: Mask) -> tuple[Covariance, str]:

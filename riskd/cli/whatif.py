@@ -87,7 +87,10 @@ def _show(answer: "WhatIf") -> None:
     _table("Stress P&L", [moved(own.name, old_stress.get(own.name), own.pnl) for own in shown])
     limits = list(zip(before.limits, after.limits, strict=True))
     _table("Limit use", [[new.name, use(old.use), use(new.use), new.status] for old, new in limits], "Status")
-    remarks = [*((own.name, own.note) for own in shown), *((own.name, own.note) for own in after.limits)]
+    remarks = [
+        *((own.name, own.note) for own in shown),
+        *((own.name, own.note) for own in after.limits if own.use is None),
+    ]
     for note in (*answer.notes, *(f"{name}: {sentence(note)}" for name, note in remarks if note)):
         print(f"\n{note}")
 

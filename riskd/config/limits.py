@@ -69,7 +69,7 @@ class StressSettings(Section):
     first: date | None = Field(None, alias="from")
     last: date | None = Field(None, alias="to")
     shocks: dict[Name, Move] = Field(default={})
-    currencies: dict[Currency, Move] = Field(default={})
+    currencies: dict[Currency, Annotated[Move, Field(gt=-1.0)]] = Field(default={})
     tags: dict[Name, dict[Name, Move]] = Field(default={})
     others: Literal["flat", "model"] = "flat"
     portfolios: list[Name] | None = None
@@ -81,6 +81,8 @@ class StressSettings(Section):
             raise ValueError("give either `from` and `to`, or any of `shocks`, `currencies`, `tags` and `others`.")
         if not shocked and not (self.first and self.last and self.first < self.last):
             raise ValueError("it runs from the close of `from` to the close of `to`. Give both, in that order.")
+        if self.others == "model" and not (self.shocks or self.tags):
+            raise ValueError('only a shock to prices implies other moves. Add one, or remove others = "model".')
         return self
 
     def moves(self, instruments: Mapping[str, Instrument]) -> dict[str, float]:

@@ -63,7 +63,9 @@ def fit_model(spec: ModelSpec, window: Window, previous: Fit | None) -> Fit:
 
 
 def extend_model(spec: ModelSpec, window: Window, fit: Fit) -> Fit:
-    """For a window with more holdings than the fit has. What can be kept is not estimated again."""
+    """For a window with other positions, or more holdings. What can be kept is not estimated again."""
+    if fit.symbols == window.symbols and not _sees_positions(spec):
+        return fit
     if spec.members and fit.members:
         members = {
             m.name: extend_model(m.model, window.last(m.model.window), fit.members[m.name]) for m in spec.members

@@ -9,6 +9,7 @@ import numpy as np
 
 from riskd.arrays import Array, Dates
 from riskd.errors import listing
+from riskd.market.quotes import Splits
 
 ALWAYS = date.min
 
@@ -33,8 +34,12 @@ class Holdings:
     def start(self) -> date:
         return min(self.listed, default=ALWAYS)
 
-    def quantities(self, days: Dates, columns: Mapping[str, int], splits: Mapping[str, Mapping[date, float]]) -> Array:
-        """Days x symbols. A dated quantity is in the shares of its day, so it is restated for each later split."""
+    def quantities(self, days: Dates, columns: Mapping[str, int], splits: Splits, due: Splits) -> Array:
+        """Days x symbols, in the shares that the prices are in.
+
+        A dated quantity is in those of its day. So it is restated for each later split, and back for any that is
+        `due`: declared, but with no price since.
+        """
         dates = sorted(self.listed)
         table = np.zeros((len(dates) + 1, len(columns)))
         for row, day in enumerate(dates, start=1):
@@ -43,7 +48,8 @@ class Holdings:
             for symbol, quantity in self.listed[day].items():
                 if symbol in columns:
                     later = (ratio for on, ratio in splits.get(symbol, {}).items() if ALWAYS < day < on)
-                    table[row, columns[symbol]] = self.share * quantity * math.prod(later)
+                    early = (ratio for on, ratio in due.get(symbol, {}).items() if on <= day)
+                    table[row, columns[symbol]] = self.share * quantity * math.prod(later) / math.prod(early)
         return table[np.searchsorted(np.array(dates, dtype="datetime64[D]"), days, "right")]
 
     def doubt(self, day: date, held: list[str]) -> str | None:

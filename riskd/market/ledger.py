@@ -3,7 +3,7 @@
 import hashlib
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -16,6 +16,7 @@ from riskd.market.terms import CASH, FUTURE, Terms, whole_currency
 from riskd.market.timeline import Timeline
 from riskd.market.valuation import FUNDED_SHARE, Valuation
 
+LONGEST_WAIT = 5  # Days on which only some holdings have prices. Few holidays last so long.
 NO_DAYS = np.array([], dtype="datetime64[D]")
 
 
@@ -36,7 +37,7 @@ class Ledger:
         start = max(book.start for book in books)
         changes = {start, *(day for book in books for day in book.listed if day > start)}
         self._changes: Dates = np.array(sorted(changes), dtype="datetime64[D]")
-        self._own = [book.quantities(self._changes, columns, quotes.splits) for book in books]
+        self._own = [book.quantities(self._changes, columns, quotes.splits, quotes.due_splits) for book in books]
         self._quantities = np.sum(self._own, axis=0)
         self._currencies = sorted({book.currency for book in books})
         self._amounts = np.zeros((len(self._currencies), len(terms)))
@@ -45,6 +46,7 @@ class Ledger:
                 self._amounts[self._currencies.index(book.currency), columns[symbol]] += book.share * amount
         self._multipliers = np.array([own.multiplier for own in terms])
         self._riskless = np.array([own.kind == CASH and own.currency == quotes.currency for own in terms], dtype=bool)
+        self._holds = ((self._quantities != 0.0) | self._amounts.any(axis=0)) & ~self._riskless
         self.timeline, self.stretches = self._laid_out()
 
     def stretch(self, row: int) -> Stretch:
@@ -80,6 +82,23 @@ class Ledger:
         prices = self.quotes.prices(held, when).values
         if unpriced := [terms.symbol for terms, price in zip(held, prices, strict=True) if np.isnan(price)]:
             raise NoPrice(unpriced, day)
+
+    def require_current(self) -> None:
+        """Refuse if a holding's missing prices keep later days from being valued, as they do under "drop"."""
+        through, last = self.quotes.through, self.timeline.day(-1)
+        change = int(self._change(np.array([through], dtype="datetime64[D]"))[0])
+        held = [self._terms[column] for column in places(self._holds[change])]
+        later = self.quotes.valuation_days(held, replace(self._rule, missing="carry"))
+        if self._rule.missing == "carry" or not (later := later[later > np.datetime64(last)]).size:
+            return
+        self.require(held, through)
+        if later.size >= LONGEST_WAIT:
+            carried = self.quotes.prices(held, later[:, None]).quoted_on < later[:, None]
+            behind = listing(held[place].symbol for place in places(carried.max(axis=0)))
+            raise InputError(
+                f"It has had no valuation day since {last}, because the prices of {behind} are missing on later days. "
+                'Load them, or use missing = "carry".'
+            )
 
     def valuation(self, row: int) -> Valuation:
         stretch, day, when = self.stretch(row), self.timeline.day(row), self.timeline.days[row : row + 1]
@@ -117,7 +136,7 @@ class Ledger:
         )
 
     def _laid_out(self) -> tuple[Timeline, list[Stretch]]:
-        holds = ((self._quantities != 0.0) | self._amounts.any(axis=0)) & ~self._riskless
+        holds = self._holds
         opening = np.flatnonzero(np.diff(holds, axis=0, prepend=False).any(axis=1))
         if not opening.size:
             raise InputError("It holds nothing that is at risk. Give it a position, or remove the portfolio.")

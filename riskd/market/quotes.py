@@ -16,6 +16,8 @@ from riskd.market.terms import CASH, FUTURE, HUNDREDTHS, Terms, whole_currency
 BEFORE_ALL = np.datetime64(date.min)  # A first row with no prices, so that any day has a row at or before it.
 WORST_FUTURE_DAY = -0.999  # Its loss grows with its currency, and could pass all of its exposure.
 
+Splits = Mapping[str, Mapping[date, float]]  # New shares for each old one.
+
 
 @dataclass(frozen=True)
 class Proxy:
@@ -46,7 +48,8 @@ class Feed:
     through: date
     usable: pd.DataFrame
     delivered: pd.DataFrame  # True also where a price came but was held back.
-    splits: Mapping[str, Mapping[date, float]] = field(default_factory=dict)  # New shares for each old one.
+    splits: Splits = field(default_factory=dict)
+    due_splits: Splits = field(default_factory=dict)  # Those that no price has reached yet.
 
 
 class Quotes:
@@ -55,7 +58,7 @@ class Quotes:
     ) -> None:
         """`routes` has every other currency that may be asked for, even if there is no way to it."""
         self.currency, self.proxies, self._routes = currency, proxies, routes
-        self.through, self.splits = feed.through, feed.splits
+        self.through, self.splits, self.due_splits = feed.through, feed.splits, feed.due_splits
         self._days = np.append(BEFORE_ALL, dates_of(feed.usable))
         self._columns: dict[tuple[str, str], int] = {("price", s): i for i, s in enumerate(feed.usable.columns)}
         prices = np.vstack([np.full(len(self._columns), np.nan), feed.usable.to_numpy(dtype=float)])

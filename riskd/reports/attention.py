@@ -78,9 +78,12 @@ def _limit(snapshot: Snapshot, standing: Standing) -> str:
 def _breaches_since(snapshot: Snapshot) -> Iterator[str]:
     """Those that began and ended on days whose report nobody got."""
     standing = {own.limit.name for own in snapshot.limits if own.limit.status == BREACH}
-    for name, days in list(snapshot.unseen_breaches.items())[:MOST_OF_A_KIND]:
-        if name not in standing:
-            yield f"The limit on {name} was breached on {listing(map(long_date, days))}, but is not now."
+    ended = [name for name in snapshot.unseen_breaches if name not in standing]
+    for name in ended[:MOST_OF_A_KIND]:
+        days = listing(map(long_date, snapshot.unseen_breaches[name]))
+        yield f"The limit on {name} was breached on {days}, but is not now."
+    if more := ended[MOST_OF_A_KIND:]:
+        yield f"The same goes for {listing(more)}."
 
 
 def _exceptions(snapshot: Snapshot) -> Iterator[str]:
@@ -90,6 +93,14 @@ def _exceptions(snapshot: Snapshot) -> Iterator[str]:
         yield f"New exception on {long_date(day.date)}: the loss of {loss} exceeded the 99% VaR of {var}."
     if len(new) > MOST_OF_A_KIND:
         yield f"There are {len(new)} new exceptions in all."
+    for lost in snapshot.restated_losses[:MOST_OF_A_KIND]:
+        loss, var = _amount(snapshot, -lost.pnl), _amount(snapshot, lost.var)
+        yield (
+            f"At corrected prices, the loss on {long_date(lost.date)} was {loss}, beyond the 99% VaR of {var}. "
+            "The zone does not count it."
+        )
+    if len(snapshot.restated_losses) > MOST_OF_A_KIND:
+        yield f"There are {len(snapshot.restated_losses)} such days; see risk.restated_losses."
     booked = (day for day in snapshot.backtest if day.actual_pnl is not None and is_exception(day.actual_pnl, day.var))
     if days := listing(
         long_date(day.date)

@@ -6,7 +6,7 @@ from datetime import date
 
 MINUS = "\u2212"
 NO_FIGURE = "\u2013"
-OPENINGS = {"a", "daily", "it", "no", "the", "there", "valuation"}
+OPENINGS = {"a", "daily", "it", "no", "only", "the", "there", "valuation"}
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,8 @@ def compose(sender: str, recipients: Sequence[str], report: Rendered) -> EmailMe
     message.add_attachment(report.pdf, "application", "pdf", filename=f"{report.name}.pdf")
     if report.csv:
         message.add_attachment(report.csv, "text", "csv", filename=f"{report.name}.csv", params={"charset": "utf-8"})
+    if report.subject.isascii():  # Or a subject of about 75 characters is folded before its first word.
+        message.policy = message.policy.clone(max_line_length=998)
     return message
 
 

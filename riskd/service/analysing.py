@@ -21,10 +21,11 @@ from riskd.measures.contributions import Breakdown
 from riskd.service.desk import Desk
 from riskd.service.run import Run
 from riskd.service.subjects import Market, limits_of, scenarios_of
-from riskd.store import analyses, contributions, forecasts, issues, limits, locks, snapshots
+from riskd.store import analyses, contributions, forecasts, issues, limits, locks, restated, snapshots, valuations
 from riskd.store.analyses import Defined, Explanation
 from riskd.store.handles import Connection
 from riskd.store.snapshots import ModelDay
+from riskd.validation.scoring import is_exception
 
 DOUBTS = {kinds.SPIKE: "a spike that reverted", kinds.SUSPECTED_SPLIT: "a suspected split"}
 SPIKE_LENGTH = timedelta(days=7)
@@ -71,8 +72,10 @@ class Analysis:
 
     def store(self, *, explained: bool, latest: bool) -> None:
         connection, key = self.market.connection, self.official.forecast_id
-        if explained and not analyses.explanation(connection, key) and (why := self._explanation()):
-            analyses.store_explanation(connection, key, why, self.run.id)
+        if explained and not analyses.explanation(connection, key) and (before := self._previous()):
+            analyses.store_explanation(connection, key, self._explanation(before), self.run.id)
+            losses = list(self._restated_losses(before))
+            restated.store(connection, self.market.portfolio, self.day, losses, self.run.id)
         stored = analyses.stress(connection, key)
         scenarios = scenarios_of(self.run.config, self.market.portfolio, self.day)
         found = list(self._standard(stored))
@@ -115,11 +118,22 @@ class Analysis:
         contributions.store(self.market.connection, {official.forecast_id: again.breakdown})
         return again.breakdown
 
-    def _explanation(self) -> Explanation | None:
-        connection, today, portfolio = self.market.connection, self.official, self.market.portfolio
-        since = forecasts.scored_from(connection, portfolio, self.day)
-        if not since or not (before := snapshots.official_day(connection, portfolio, since)):
-            return None
+    def _previous(self) -> ModelDay | None:
+        since = forecasts.scored_from(self.market.connection, self.market.portfolio, self.day)
+        return snapshots.official_day(self.market.connection, self.market.portfolio, since) if since else None
+
+    def _restated_losses(self, before: ModelDay) -> Iterator[restated.Loss]:
+        """Scores stand, and the next runs from the corrected price; so the difference is scored on no day."""
+        connection, portfolio = self.market.connection, self.market.portfolio
+        doubtful = restated.in_doubt(connection, portfolio, self.day, (before.ingest_id, self.official.ingest_id))
+        books = valuations.official(connection, portfolio, [as_of for as_of, _, _ in doubtful])
+        held = list({terms for book in books.values() for terms in book.held})
+        for as_of, scored_on, var in doubtful:
+            if is_exception(pnl := float(books[as_of].pnl(self.market.quotes(held), scored_on).sum()), var):
+                yield restated.Loss(scored_on, pnl, var)
+
+    def _explanation(self, before: ModelDay) -> Explanation:
+        today, since = self.official, before.valuation.as_of
         levels = [f.level for f in today.figures if f.horizon == 1 and before.figure(1, f.level)]
         old, new = ([f for f in own.figures if f.horizon == 1 and f.level in levels] for own in (before, today))
         row = self.book.history.rows(None, since).stop - 1

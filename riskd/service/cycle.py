@@ -35,6 +35,8 @@ def run_cycle(run: Run, through: date) -> Iterator[Publication]:
             if done:  # If a model failed, the next run must look at the same days again.
                 _mark_done(desk)
             with run.isolated(name):
+                desk.require_current()
+            with run.isolated(name):
                 run_backtests(run, name, desk.last_day)
             yield publish_once(run, name, desk.last_day, mail=_is_current(desk))
             if _is_current(desk):

@@ -68,6 +68,10 @@ class Desk:
         book, place = self.book(row)
         book.require(place)
 
+    def require_current(self) -> None:
+        with self.run.engine.begin() as connection, _naming_prices(connection, self.run.config, self.name):
+            self.ledger.require_current()
+
     def obstacle(self, row: int) -> InputError | None:
         try:
             self.require(row)

@@ -12,11 +12,11 @@ from riskd.market.files.prices import PriceFile
 from riskd.market.history import dates_of
 from riskd.market.quality import rebasing
 from riskd.market.quality import records as kinds
-from riskd.market.quality.records import Issue
+from riskd.market.quality.records import Decision, Issue
 from riskd.market.quality.screening import non_positive
 from riskd.service.previews import summary
 from riskd.service.run import Run
-from riskd.store import issues, prices
+from riskd.store import decisions, issues, prices
 from riskd.store.handles import Connection
 
 log = logging.getLogger(__name__)
@@ -98,6 +98,9 @@ def _rebase(connection: Connection, run: Run, changes: prices.Changes, delivered
         # One export in several files adjusts its own history.
         if found is None or (found.before and prices.revised_by(connection, symbol, found.before, run.id)):
             continue
+        if found.is_switch_of_units:
+            yield _keep_unit(connection, run, symbol, found)
+            continue
         earlier = days < np.datetime64(found.first)
         adjusted |= {
             (symbol, day): price * found.factor
@@ -109,3 +112,15 @@ def _rebase(connection: Connection, run: Run, changes: prices.Changes, delivered
         )
     if adjusted:
         prices.store(connection, REBASING, adjusted, run.id, noted=False)
+
+
+def _keep_unit(connection: Connection, run: Run, symbol: str, found: rebasing.Rebasing) -> Issue:
+    """A whole history in a new unit has no jump to give it away. Scaled back, it makes later prices a switch."""
+    back, ingest_id = 100.0 if found.factor < 1.0 else 0.01, prices.store(connection, REBASING, {}, run.id).ingest_id
+    first = np.array([found.first], dtype="datetime64[D]")
+    earlier = decisions.load(connection, [symbol], ingest_id).get(symbol, ())
+    factors = [own.value for own in earlier if own.action == kinds.RESCALE and own.value and own.covers(first)[0]]
+    decision = Decision(symbol, found.first, found.last, kinds.RESCALE, back * (factors[-1] if factors else 1.0))
+    decisions.store(connection, decision, ingest_id, None, "the source resent these prices in another unit", "riskd")
+    detail = f"its prices since {found.first} came again in another unit, and are used times {back:g}"
+    return Issue(symbol, found.last, kinds.REBASED, detail)

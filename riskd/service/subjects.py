@@ -15,7 +15,7 @@ from riskd.errors import InputError, suggestion
 from riskd.forecasting.book import Book
 from riskd.market import fx
 from riskd.market.quotes import Quotes
-from riskd.market.terms import Terms
+from riskd.market.terms import Terms, whole_currency
 from riskd.models.base import Fit
 from riskd.models.spec import ModelSpec
 from riskd.service.desk import day_rule
@@ -101,10 +101,15 @@ class Market:
                 yield f"{symbol} is a currency or a rate; give its move under `currencies`."
             elif symbol not in self.symbols:
                 yield f"there are no prices for {symbol}. {suggestion(symbol, self.symbols)}"
+        if settings and (codes := settings.currencies.keys() - {whole_currency(terms.currency) for terms in held}):
+            known = {code for pair in fx.pairs_among(self.symbols, self.config.rates) for code in pair}
+            known |= {portfolio.currency for portfolio in self.config.portfolios.values()}
+            for code in sorted(codes - known):
+                yield f"there is no rate for {code}. {suggestion(code, sorted(known))}"
 
     def refusal(self, scenario: str, held: Sequence[Terms]) -> InputError | None:
         mistake = next(iter(self.mistakes(scenario, held)), None)
-        return InputError(f"{self.config.path}: stress.{scenario}.shocks: {mistake}") if mistake else None
+        return InputError(f"{self.config.path}: stress.{scenario}: {mistake}") if mistake else None
 
     def _outside(self, shock: Shock, held: Sequence[Terms]) -> dict[Terms, float]:
         differenced = frozenset(symbol for symbol in shock.prices if self.config.instrument(symbol).differenced)

@@ -83,17 +83,19 @@ def _answer(market: Market, official: ModelDay, question: Question) -> WhatIf:
     before = np.array([own.get(terms.symbol, 0.0) for terms in held])
     traded = np.array([_sensitivity(terms, price, question) for terms, price in zip(held, worth, strict=True)])
     to_money = np.where([terms.differenced for terms in held], worth, 1.0)
-    whole = market.book(held, np.where(before + traded == 0.0, before, before + traded), book.as_of)
+    history = market.book(held, before, book.as_of).history
+    sides, last = [Book(history, amounts) for amounts in (before, before + traded)], len(history.days) - 1
     if added:
-        whole.require(last := len(whole.history.days) - 1)
-        fit = extend_model(spec, whole.window(last, spec.window), fit)
+        sides[1].require(last)
+        fit = extend_model(spec, sides[not before.any()].window(last, spec.window), fit)
         notes.append(
             f"The fit was extended to {listing(terms.symbol for terms in added)}, "
             "so the figures before the trades can differ from those published."
         )
+    fits = fit, extend_model(spec, sides[1].window(last, spec.window), fit) if sides[1].exposures.any() else fit
     old, new = (
-        _risk(market, replace(official, fit=fit), held, replace(whole, exposures=amounts), to_money, question)
-        for amounts in (before, before + traded)
+        _risk(market, replace(official, fit=fitted), held, side, to_money, question)
+        for side, fitted in zip(sides, fits, strict=True)
     )
     if new.fallback:
         notes.append(f"These figures rest on a fallback: {new.fallback}.")

@@ -6,7 +6,7 @@ from datetime import date
 from sqlalchemy import Connection, exists, func, select, text
 from sqlalchemy.dialects.postgresql import insert
 
-from riskd.store.tables import deliveries, reports, runs
+from riskd.store.tables import IS_OFFICIAL, deliveries, forecasts, reports, runs
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,20 @@ def last_received(connection: Connection, portfolio: str, kind: str, before: dat
     last = connection.scalar(earlier.where(received).order_by(reports.c.date.desc()).limit(1))
     lost = earlier.where(attempts, reports.c.date > (last or date.min)).order_by(reports.c.date)
     return last, list(connection.scalars(lost))
+
+
+def last_summarised(connection: Connection, portfolio: str, before: date) -> date | None:
+    """The portfolio's last day in an earlier summary that readers got, as that summary then stood."""
+    attempts = select(func.min(deliveries.c.run_id)).where(deliveries.c.report_id == reports.c.id)
+    delivered = attempts.where(deliveries.c.error.is_(None)).scalar_subquery()
+    unmailed = attempts.scalar_subquery().is_(None) & (runs.c.command == "run")
+    query = select(reports.c.date, func.coalesce(delivered, reports.c.run_id)).join_from(reports, runs)
+    query = query.where(reports.c.portfolio.is_(None), reports.c.date < before, delivered.is_not(None) | unmailed)
+    if not (last := connection.execute(query.order_by(reports.c.date.desc()).limit(1)).first()):
+        return None
+    made = forecasts.c.portfolio == portfolio, forecasts.c.as_of <= last[0], forecasts.c.run_id <= last[1], IS_OFFICIAL
+    day: date | None = connection.scalar(select(func.max(forecasts.c.as_of)).where(*made))
+    return day
 
 
 def record(

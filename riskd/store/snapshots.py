@@ -29,6 +29,7 @@ from riskd.store import (
     parts,
     prices,
     reports,
+    restated,
     standings,
     stressed,
     valuations,
@@ -107,6 +108,7 @@ class Snapshot:
     stress: list[Stressed]
     limits: list[limits.Standing]  # Most used first.
     unseen_breaches: dict[str, list[date]]  # By limit: its days in breach between the last report seen and this.
+    restated_losses: list[restated.Loss]  # Found since the last report seen.
     tags: list[contributions.TagTotal]
     charted: list[str]  # The holdings with the largest shares of VaR.
     trends: list[contributions.Trend]
@@ -124,13 +126,13 @@ def latest_day(connection: Connection, portfolio: str, through: date = date.max)
     return day
 
 
-def load(connection: Connection, portfolio: str, day: date) -> Snapshot:
-    """`day` must have an official forecast."""
+def load(connection: Connection, portfolio: str, day: date, seen_day: date | None = None) -> Snapshot:
+    """`day` must have an official forecast. News counts from `seen_day`, or else from the last report received."""
     official, *challengers = _model_days(connection, portfolio, day)
     before = latest_day(connection, portfolio, date.fromordinal(day.toordinal() - 1))
     previous = last_seen = _model_days(connection, portfolio, before, as_seen=True)[0] if before else None
     received, undelivered = reports.last_received(connection, portfolio, "daily", day)
-    if received and received != before:
+    if (received := seen_day or received) and received != before:
         (last_seen,) = _model_days(connection, portfolio, received, as_seen=True)
     counted = {"portfolio": portfolio, "level": LEVEL, "day": day, "days": official.light.days if official.light else 0}
     backtest = [ScoredDay(*row) for row in connection.execute(BACKTEST, counted)][::-1]
@@ -160,6 +162,7 @@ def load(connection: Connection, portfolio: str, day: date) -> Snapshot:
         stress=[own.result for own in analyses.stress(connection, official.forecast_id).values()],
         limits=uses.get(day, []),
         unseen_breaches=unseen,
+        restated_losses=restated.found_since(connection, portfolio, seen.valuation.as_of, day),
         tags=contributions.totals(connection, portfolio, official.name, day),
         charted=charted,
         trends=contributions.trends(connection, portfolio, charted, day - CHARTED_SPAN, day),

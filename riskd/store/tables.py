@@ -524,6 +524,10 @@ limit_uses = _findings(
     _finite("amount", "maximum"),
 )
 
+restated_losses = _findings(
+    "restated_losses", {"date": Date}, _required("pnl", Double), _required("var", Double), _finite("pnl", "var")
+)
+
 reports = Table(
     "reports",
     metadata,

@@ -55,6 +55,21 @@ def test_alerts_go_out_only_when_something_needs_action_and_the_summary_once(wor
     assert workspace.rows("select mailed_to from summaries order by date") == [["{}"], ["{cro@example.com}"]]
 
 
+def test_the_summary_announces_an_exception_that_its_readers_missed(workspace, mail_server):
+    server = mail_server()
+    more = f'[summary]\nrecipients = ["cro@example.com"]\n{server.settings()}'
+    workspace.configure(QUICK, more, warmup=0, book="value = 1e6\nweights = { SP500 = 1 }\n")
+    workspace.write_prices(real_prices("2005", "2007").dropna())
+    workspace.riskd("run", "--date", "2007-02-26")
+    server.refuse.add("cro@example.com")
+    workspace.riskd("run", "--date", "2007-02-27", expect=1)
+    server.refuse.clear()
+    for day in ("2007-02-28", "2007-03-01"):
+        workspace.riskd("run", "--date", day)
+    texts = [message.get_body(["plain"]).get_content() for message in server.messages]
+    assert ["New exception on 27 February" in text for text in texts] == [False, True, False]
+
+
 def test_the_summary_names_a_portfolio_that_failed(workspace):
     workspace.configure(QUICK, "[portfolios.broken]\nvalue = 1\nweights = { GONE = 1 }", warmup=0)
     workspace.write_prices(real_prices("2005", "2006").dropna())

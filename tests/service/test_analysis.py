@@ -161,7 +161,7 @@ def test_the_latest_day_follows_the_settings_and_earlier_days_stand(workspace):
     shocks = "select to_char(as_of, 'DD'), scenario, pnl from stress where kind = 'shock' order by 1"
     assert workspace.rows(shocks) == [["29", "a", "-30000"], ["30", "b", "-60000"]]
     typo = run("2008-12-30", "", "b]\nshocks = { WTY = -0.2 }", expect=2)
-    assert "stress.b.shocks: there are no prices for WTY" in typo.err
+    assert "stress.b: there are no prices for WTY" in typo.err
     assert "needs action" in typo.out
     assert workspace.rows(shocks)[-1] == ["30", "b", ""]
 
@@ -208,3 +208,43 @@ def test_a_change_is_explained_across_trades_and_new_holdings(workspace):
     assert found["positions"][1] == pytest.approx(growth * var[1])
     assert found["note"].notna().tolist() == [False, False, False, True, False]
     assert (found["refit"] == 0).all()
+
+
+def test_a_currency_shock_is_exact_even_under_a_peg_and_a_mistyped_one_is_refused(workspace):
+    more = """[instruments]
+        WTI = { currency = "HKD" }
+        [stress.peg]
+        currencies = { HKD = "-10%" }
+        shocks = { SP500 = 0 }
+        others = "model"
+        [stress.home]
+        currencies = { USD = "+25%" }
+        [stress.typo]
+        currencies = { HDK = "-10%" }
+    """
+    workspace.configure(QUICK, more, 0).write_prices(market().assign(USDHKD=7.8))
+    assert "stress.typo: there is no rate for HDK" in workspace.riskd("run", expect=2).err
+    assert stress(workspace).pnl[["peg", "home", "typo"]].tolist() == pytest.approx([-3e4, -6e4, np.nan], nan_ok=True)
+
+
+def test_a_young_holding_does_not_hide_the_worst_days(workspace):
+    prices = market().assign(NEW=market()["SP500"].loc["2008-11":])
+    workspace.configure(QUICK, warmup=0, book="value = 1e6\nweights = { SP500 = 0.7, NEW = 0.3 }\n").write_prices(
+        prices
+    )
+    workspace.riskd("run")
+    worst = stress(workspace).loc["Worst day 1"]
+    assert (worst.to_date, worst.note) == ("2008-10-15", "NEW had no prices then, and moved as the others imply")
+    assert worst.pnl == pytest.approx(1e6 * prices["SP500"].pct_change().min(), rel=0.01)
+
+
+def test_whatif_refits_a_model_of_the_books_own_return(workspace):
+    other = "[portfolios.after]\nvalue = 1e6\nweights = { SP500 = 1 }\n"
+    settings = 'model = "own"\nchallengers = []\nhorizons = [1]\n'
+    more = f'{other}{settings}warmup_days = 0\n[models.own]\nmethod = "garch"\nrefit = "daily"'
+    workspace.configure(settings, more, 0, book="value = 1e6\nweights = { SP500 = 1, NASDAQ = -1 }\n")
+    workspace.write_prices(market())
+    workspace.riskd("run")
+    answer = whatif(workspace, "--portfolio", "book", "--trade", "NASDAQ=1e6")
+    stored = workspace.sql("select var from forecasts where level = 0.99 order by portfolio desc")["var"].tolist()
+    assert [answer[side]["figures"][2]["var"] for side in ("before", "after")] == pytest.approx(stored, rel=1e-3)

@@ -272,3 +272,13 @@ def test_a_young_holding_is_never_left_out(workspace, proxy):
     else:
         assert var["book"] > 1.9 * var["alone"]
         assert own["fallback"].startswith("NEW: under 20 returns and no proxy")
+
+
+def test_a_book_that_drops_days_does_not_stand_still_in_silence(workspace):
+    prices = real_prices("2008", "2008").dropna()
+    workspace.configure(QUICK, warmup=0, book='positions = "held.csv"\nmissing = "drop"\n').write_prices(prices)
+    (held := workspace.folder / "held.csv").write_text("date,SP500,WTY\n2008-12-01,1,0\n2008-12-30,900,1\n")
+    assert "there are no prices for WTY" in workspace.riskd("run", expect=2).err
+    held.write_text("date,SP500,WTI\n2008-12-01,1,1\n")
+    workspace.riskd("prices", "exclude", "WTI", "2008-12-24", "--to", "2008-12-31", "--reason", "a dead feed")
+    assert "since 2008-12-23, because the prices of WTI are missing" in workspace.riskd("run", expect=2).err

@@ -174,3 +174,36 @@ def test_a_price_dated_in_the_future_is_reported_and_never_becomes_todays(book):
     assert book.rows(ISSUES) == [[str(typo), "future_date"]]
     assert book.count("prices where price = 77") == 0
     assert "Date in the future: A" in page(book, 28)
+
+
+def test_a_position_dated_on_a_split_without_a_price_is_not_valued_at_the_old_one(workspace):
+    workspace.configure(QUICK, warmup=0, book='positions = "held.csv"\n')
+    workspace.write_prices(pd.concat([ending(400), ending(1, 1).rename("B")], axis=1, sort=True))
+    (workspace.folder / "held.csv").write_text("date,A,B\n2005-12-27,10,1\n2005-12-28,40,1\n")
+    workspace.riskd("ingest")
+    workspace.riskd("prices", "split", "A", "2005-12-28", "4:1", "--reason", "announced")
+    workspace.riskd("run")
+    run(workspace, "date,A,B\n2005-12-29,101,1\n", "next.csv")
+    assert workspace.rows("select exposure from positions where symbol = 'A' order by as_of") == [["4000"], ["4040"]]
+    assert pnl(workspace) == pytest.approx([40])
+
+
+def test_a_whole_history_resent_in_pounds_does_not_shrink_the_book(workspace):
+    workspace.configure(QUICK, warmup=0, book="quantities = { A = 100 }\n")
+    run(workspace, ending(609.6))
+    assert "needs action" in run(workspace, ending(609.6, 585.4) / 100).out
+    assert "Switch of units: A on 28 December 2005 (5.854 is held back" in page(workspace, 28)
+    workspace.riskd("prices", "rescale", "A", "2005-12-28", "100", "--reason", "now in pounds")
+    run(workspace, ending(609.6, 585.4, 590) / 100)
+    exposures = workspace.sql("select exposure from positions order by as_of")["exposure"]
+    assert exposures.tolist() == pytest.approx([60_960, 60_960, 59_000])
+
+
+def test_a_loss_that_only_a_correction_shows_needs_action_once(book):
+    run(book, ending(100, 100))
+    assert "needs action" in run(book, ending(100, 97, 97)).out
+    assert pnl(book) == [0, 0]
+    assert "At corrected prices, the loss on 28 December 2005 was USD 30,000" in page(book, 29)
+    run(book, ending(100, 97, 97, 97.1))
+    assert "At corrected prices" not in page(book, 30)
+    assert book.rows("select as_of, date from restated_losses") == [["2005-12-29", "2005-12-28"]]

@@ -26,6 +26,10 @@ class Rebasing:
     def is_large(self) -> bool:
         return abs(math.log(self.factor)) >= LARGE
 
+    @property
+    def is_switch_of_units(self) -> bool:
+        return is_unit_step(math.log(self.factor))
+
 
 def detect(days: Dates, old: Array, new: Array, resent: Mask) -> Rebasing | None:
     """From the stored prices before and after a delivery, on the days that had one, and which of them it held."""

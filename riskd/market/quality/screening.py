@@ -27,6 +27,7 @@ class Screened:
     held_back: Dates
     excluded: Dates
     splits: dict[date, float]  # Those that the prices have reached.
+    due_splits: dict[date, float]
     issues: list[Issue]
 
 
@@ -62,6 +63,7 @@ def screen(series: Series, decisions: Sequence[Decision]) -> Screened:
         held_back=np.union1d(days[invalid], candidates.days[~used]),
         excluded=days[excluded],
         splits=splits,
+        due_splits={day: ratio for day, ratio in declared.items() if day not in splits},
         issues=[*issues, *_unit_switches(candidates, steps)],
     )
 
@@ -75,7 +77,8 @@ def feed_of(screened: Mapping[str, Screened], through: date) -> Feed:
         delivered[np.searchsorted(days, own.held_back), column] = True
     seen = days <= np.datetime64(through)
     frames = (pd.DataFrame(v[seen], days[seen], list(screened)) for v in (usable, delivered | np.isfinite(usable)))
-    return Feed(through, next(frames), next(frames), {s: own.splits for s, own in screened.items() if own.splits})
+    splits, due = {s: own.splits for s, own in screened.items()}, {s: own.due_splits for s, own in screened.items()}
+    return Feed(through, next(frames), next(frames), splits, due)
 
 
 def non_positive(symbol: str, day: date, price: float) -> Issue:
