@@ -59,7 +59,8 @@ def date_axis(axes: Axes, first: date, last: date, most_ticks: int = 10) -> None
     margin, locator = timedelta(days=3), dates.AutoDateLocator(minticks=most_ticks // 3, maxticks=most_ticks)  # type: ignore[no-untyped-call]
     axes.set_xlim(*dates.date2num([first - margin, last + margin]))  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=(last - first).days < 84))  # type: ignore[no-untyped-call]
+    labels = {"offset_formats": ["", "%Y", *["%b %Y"] * 4], "show_offset": (last - first).days < 84}
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, **labels))  # type: ignore[no-untyped-call]
 
 
 def png(figure: Figure) -> bytes:

@@ -73,6 +73,11 @@ class DailyReport(Report):
         return next((line for line in self.lines if (line.horizon, line.level) == (horizon, LEVEL)), None)
 
     @property
+    def capital(self) -> Move | None:
+        now, before = self.official.capital, self.previous.capital if self.previous else None
+        return Move(now.charge, before.charge if before else None) if now else None
+
+    @property
     def yardstick(self) -> str:
         return "value" if self.official.valuation.base is None else "gross exposure"
 

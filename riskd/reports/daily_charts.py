@@ -17,16 +17,17 @@ from riskd.store.contributions import Trend
 BACKTEST_SIZE, TREND_SIZE = (5.8, 2.7), (3.7, 2.5)
 LINES = ((INK, "-"), ("#d55e00", (0, (4, 1.5))), ("#3c93c2", (0, (1, 1))))  # Safe for colour-blind readers.
 LONGEST_LABEL = 11
+FEWEST_DAYS = 10  # For a course to show.
 
 
 def daily_charts(report: DailyReport) -> dict[str, bytes]:
     snapshot, trends, charts = report.snapshot, report.snapshot.trends, {}
     if snapshot.backtest:
         charts["backtest"] = backtest_chart(snapshot.backtest, report.currency, BACKTEST_SIZE)
-    if len(trends) > 1 and snapshot.charted:
+    if len(trends) >= FEWEST_DAYS and snapshot.charted:
         in_money = all(t.differenced for t in report.official.valuation.held if t.symbol in snapshot.charted)
         charts["volatility"] = _volatility_chart(trends, snapshot.charted, in_money)
-    if sum(trend.correlation is not None for trend in trends) > 1 and report.correlation is not None:
+    if sum(trend.correlation is not None for trend in trends) >= FEWEST_DAYS and report.correlation is not None:
         charts["dependence"] = _dependence_chart(trends)
     return charts
 

@@ -30,14 +30,14 @@ def test_the_report_arrives_whole_over_a_verified_login(priced, mail_server, mon
         "plain",
         "related",
         "html",
-        *["png"] * 3,
+        "png",
         "pdf",
         "csv",
     ]
     assert f'src="cid:{parts[5]["Content-ID"].strip("<>")}"' in parts[4].get_content()
-    assert parts[8].get_content() == (priced.folder / "reports/book/2008-12-31-daily.pdf").read_bytes()
+    assert parts[6].get_content() == (priced.folder / "reports/book/2008-12-31-daily.pdf").read_bytes()
     var = f"{float(priced.rows('select var from forecasts order by as_of desc, horizon, level desc')[0][0]):,.0f}"
-    pdf_text = PdfReader(io.BytesIO(parts[8].get_content())).pages[0].extract_text()
+    pdf_text = PdfReader(io.BytesIO(parts[6].get_content())).pages[0].extract_text()
     for text in (message["Subject"], parts[2].get_content(), parts[4].get_content(), pdf_text):
         assert var in text
 

@@ -98,7 +98,7 @@ def test_a_users_text_stays_text_everywhere(workspace, mail_server):
         [report]\ntitle = "<u>{{{{ 7 * 7 }}}}"
         [instruments."{symbol}"]\ntags = {{ "<s>" = "+<q>" }}
         [stress."@<em>"]\nshocks = {{ SP500 = -0.1 }}"""
-    workspace.configure(f'{QUICK}limits = [{{ name = "-<tt>", max = 1 }}]', more, 2, NAME, book).riskd("run")
+    workspace.configure(f'{QUICK}limits = [{{ name = "-<tt>", max = 1 }}]', more, 10, NAME, book).riskd("run")
     assert [path.name for path in (workspace.folder / "reports").glob("*/") if path.is_dir()] == [
         "%3Cb%3E=1+1%2F..%2Fx"
     ]
@@ -122,7 +122,7 @@ def test_a_users_text_stays_text_everywhere(workspace, mail_server):
 def branded(workspace, mail_server):
     server = mail_server()
     more = f'{server.settings()}[report]\ntitle = "Example AM"\nlogo = "logo.jpg"\ntemplates = "own"'
-    workspace.configure(f'{QUICK}recipients = ["risk@example.com"]', more, warmup=2)
+    workspace.configure(f'{QUICK}recipients = ["risk@example.com"]', more, warmup=10)
     workspace.write_prices(real_prices("2005", "2006").dropna())
     (workspace.folder / "own").mkdir()
     return workspace, server

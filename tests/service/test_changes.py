@@ -50,7 +50,7 @@ def test_zone_and_capital_restart_after_a_long_break_and_the_report_follows_them
     assert workspace.rows("select days from traffic_light where date = '2013-06-28'") == [["4"]]
     assert workspace.count("capital where as_of > '2013-01-01'") == 0
     workspace.riskd("report")
-    assert "last 4 days" in page(workspace, "2013-06-28")
+    assert "A correct model expects 0.04 in 4 days" in page(workspace, "2013-06-28")
     workspace.riskd("run")
     (charge,) = workspace.sql("select charge from capital where regime = 'basel96' and as_of = '2013-06-28'")["charge"]
     assert f"{charge:,.0f}" in page(workspace, "2013-06-28")
