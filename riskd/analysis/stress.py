@@ -37,6 +37,7 @@ class Subject:
     spec: ModelSpec
     fit: Fit
     quotes: Quotes
+    twin: "Subject | None" = None  # Other positions under the same scenarios, which need not be drawn twice.
 
     def period(self, period: Period) -> Stressed:
         """The positions are held throughout. A holding without prices then moves as the others imply."""
@@ -114,6 +115,8 @@ class Subject:
 
     @cached_property
     def _covariance(self) -> tuple[Covariance, str]:
+        if self.twin:
+            return self.twin._covariance
         if found := implied.of_model(self.spec, self.fit, self.window):
             return found, "the model implies"
         return _regressed(self.window.observed, np.zeros(len(self.held), dtype=bool))

@@ -42,7 +42,7 @@ def _volatility_chart(trends: Sequence[Trend], symbols: Sequence[str], in_money:
     ]
     axes.set_ylim(bottom=0.0)
     if not in_money:
-        axes.yaxis.set_major_formatter(ticker.PercentFormatter(1.0))
+        axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{100 * value:.3g}%"))
     labels = [name if len(name) <= LONGEST_LABEL else f"{name[:6]}\u2026{name[-4:]}" for name in map(drawable, symbols)]
     spacing = {"columnspacing": 0.8, "handlelength": 1.6, "handletextpad": 0.4, "fontsize": 8.5, "borderpad": 0.0}
     figure.legend(lines, labels, loc="outside lower center", ncols=3, frameon=False, **spacing)

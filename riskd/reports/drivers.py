@@ -40,9 +40,9 @@ def contributors(model: ModelDay) -> list[Contributor]:
 
 
 def top(rows: list[Contributor], most: int = MOST_CONTRIBUTORS) -> list[Contributor]:
-    """With the rest in one row, so that the table still adds up."""
+    """With the rest in one row, so that the table still adds up. Only a few more are shown as they are."""
     rest = rows[most:]
-    return rows if len(rest) < 2 else [*rows[:most], total(f"{len(rest):,} others", rest)]
+    return rows if len(rest) <= most // 2 else [*rows[:most], total(f"{len(rest):,} others", rest)]
 
 
 def total(name: str, rows: list[Contributor]) -> Contributor:

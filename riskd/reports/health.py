@@ -17,7 +17,6 @@ TRADING_DAYS = 252
 @dataclass(frozen=True)
 class Position:
     symbol: str
-    exposure: float
     annual_volatility: float  # In money for each unit of a differenced holding.
     terms: Terms
     margin: Component | None
@@ -30,13 +29,14 @@ class Note:
 
 
 def positions(model: ModelDay) -> list[Position]:
-    """The largest, by size of exposure."""
+    """Those that weigh most in the VaR."""
     book, margins = model.valuation, {margin.name: margin for margin in model.fit.margins}
     every = [
-        Position(t.symbol, exposure, volatility * math.sqrt(TRADING_DAYS), t, margins.get(t.symbol))
-        for t, exposure, volatility in zip(book.held, book.exposures, model.volatilities, strict=True)
+        Position(t.symbol, volatility * math.sqrt(TRADING_DAYS), t, margins.get(t.symbol))
+        for t, volatility in zip(book.held, model.volatilities, strict=True)
     ]
-    return sorted(every, key=lambda position: -abs(position.exposure))[:MOST_POSITIONS]
+    sizes = dict(zip(book.symbols, model.sizes, strict=True))
+    return sorted(every, key=lambda position: -sizes[position.symbol])[:MOST_POSITIONS]
 
 
 def notes(snapshot: Snapshot) -> list[Note]:

@@ -8,12 +8,13 @@ import numpy as np
 
 from riskd.analysis.limits import LimitUse, assess
 from riskd.analysis.scenarios import Stressed
+from riskd.analysis.stress import Subject
 from riskd.arrays import Array
 from riskd.basel.traffic_light import LEVEL
 from riskd.config.settings import Config
 from riskd.errors import InputError, listing, suggestion
 from riskd.forecasting.book import Book
-from riskd.forecasting.records import Request
+from riskd.forecasting.records import Forecast, Request
 from riskd.forecasting.rolling import extend_model, forecast_day, riskless
 from riskd.market.terms import CASH, Terms
 from riskd.measures.tail import Figure
@@ -92,11 +93,16 @@ def _answer(market: Market, official: ModelDay, question: Question) -> WhatIf:
             f"The fit was extended to {listing(terms.symbol for terms in added)}, "
             "so the figures before the trades can differ from those published."
         )
-    fits = fit, extend_model(spec, sides[1].window(last, spec.window), fit) if sides[1].exposures.any() else fit
-    old, new = (
-        _risk(market, replace(official, fit=fitted), held, side, to_money, question)
-        for side, fitted in zip(sides, fits, strict=True)
-    )
+    refitted = extend_model(spec, sides[1].window(last, spec.window), fit) if sides[1].exposures.any() else fit
+    then, now = (market.subject(held, side, spec, own) for side, own in zip(sides, (fit, refitted), strict=True))
+    if refitted is fit and not now.window.stand_ins:
+        now = replace(now, twin=then)
+    portfolio = market.config.portfolios[market.portfolio]
+    horizons = sorted({1, *question.horizons, *(limit.horizon for limit in portfolio.limits)})
+    request = Request(spec, portfolio.all_levels, horizons, explained=True)
+    published = None if added else _published(official, request)
+    old = _risk(market, then, published or _forecast(request, then), to_money, book.value)
+    new = _risk(market, now, _forecast(request, now), to_money, book.value)
     if new.fallback:
         notes.append(f"These figures rest on a fallback: {new.fallback}.")
     trades = {t.symbol: float(a) for t, a in zip(held, traded * to_money, strict=True) if t.symbol in question.trades}
@@ -129,18 +135,22 @@ def _sensitivity(terms: Terms, price: float, question: Question) -> float:
     return amount / price if amount and terms.differenced else amount
 
 
-def _risk(
-    market: Market, model: ModelDay, held: Sequence[Terms], book: Book, to_money: Array, question: Question
-) -> Risk:
-    config, name = market.config, market.portfolio
-    subject, limits = market.subject(held, book, model.spec, model.fit), limits_of(config, name)
-    horizons = sorted({1, *question.horizons, *(limit.horizon for limit in limits if limit.horizon)})
-    request = Request(model.spec, config.portfolios[name].all_levels, horizons, explained=True)
-    window = subject.window
-    made = forecast_day(request, model.fit, window) if book.exposures.any() else riskless(request, model.fit, window)
-    shares = made.breakdown.at(LEVEL).var if made.breakdown else [0.0] * len(held)
-    positions = list(map(Position, window.symbols, (book.exposures * to_money).tolist(), shares))
+def _published(official: ModelDay, request: Request) -> ModelDay | None:
+    """If it has all that is asked for."""
+    wanted = [official.figure(horizon, level) for horizon in request.horizons for level in request.levels]
+    figures = [figure for figure in wanted if figure]
+    return replace(official, figures=figures) if official.breakdown and len(figures) == len(wanted) else None
+
+
+def _forecast(request: Request, subject: Subject) -> Forecast:
+    return (forecast_day if subject.window.exposures.any() else riskless)(request, subject.fit, subject.window)
+
+
+def _risk(market: Market, subject: Subject, made: Forecast | ModelDay, to_money: Array, value: float) -> Risk:
+    config, name, window = market.config, market.portfolio, subject.window
+    shares = made.breakdown.at(LEVEL).var if made.breakdown else [0.0] * len(subject.held)
+    positions = list(map(Position, window.symbols, (window.exposures * to_money).tolist(), shares))
     stress = [market.apply(subject, scenario) for scenario in scenarios_of(config, name, market.through)]
     stress += subject.worst_days()
-    uses = [assess(limit, made.figures, stress, model.valuation.value) for limit in limits]
+    uses = [assess(limit, made.figures, stress, value) for limit in limits_of(config, name)]
     return Risk(made.figures, positions, stress, uses, made.fallback)

@@ -84,6 +84,11 @@ class ModelDay:
     def capital(self) -> Charge | None:
         return self.charges.get("basel96")
 
+    @property
+    def sizes(self) -> list[float]:
+        """Of the positions: their shares of VaR, or else their exposures, without sign."""
+        return [abs(size) for size in (self.breakdown.at(LEVEL).var if self.breakdown else self.valuation.exposures)]
+
     def figure(self, horizon: int, level: float = LEVEL) -> Figure | None:
         return next((f for f in self.figures if (f.horizon, f.level) == (horizon, level)), None)
 
@@ -176,8 +181,9 @@ def official_day(connection: Connection, portfolio: str, day: date) -> ModelDay 
 
 def _charted(model: ModelDay) -> list[str]:
     """All on the scale of the first: volatility in percent, or in money."""
-    sizes = model.breakdown.at(LEVEL).var if model.breakdown else model.valuation.exposures
-    ranked = [terms for _, terms in sorted(zip(sizes, model.valuation.held, strict=True), key=lambda own: -abs(own[0]))]
+    ranked = [
+        terms for _, terms in sorted(zip(model.sizes, model.valuation.held, strict=True), key=lambda own: -own[0])
+    ]
     return [terms.symbol for terms in ranked if terms.differenced == ranked[0].differenced][:MOST_CHARTED]
 
 
