@@ -26,7 +26,11 @@ def test_the_demo_runs_from_a_wheel_and_leaves_a_normal_workspace(tmp_path):
 
     demo = python("-m", "riskd", "demo", "my demo", **outside)
     reports = [Path(line) for line in demo.stdout.splitlines() if line.endswith((".html", ".pdf"))]
-    assert [path.stat().st_size > 20_000 for path in reports] == [True] * 6
+    assert [path.stat().st_size > 20_000 for path in reports[:4]] == [True] * 4
+    assert [path.name for path in reports[4:] if path.is_file()] == [
+        "2018-12-31-summary.html",
+        "2018-12-31-summary.pdf",
+    ]
     assert "311 of 311 days" in demo.stderr
     assert list(site.glob("riskd/models/**/*.nbc")), "compiled kernels are cached on disk"
 

@@ -25,5 +25,7 @@ def with_errors(figure: Figure, pnl: Array, sorted_pnl: Array) -> Figure:
     sparsity = (sorted_pnl[high] - sorted_pnl[low]) * count / (high - low)  # One over the density at the VaR.
     beyond, mean_excess = np.count_nonzero(excess >= 0.0, axis=1), np.maximum(excess, 0.0).sum(axis=1)
     scale = 1.0 / (excess.shape[1] * math.sqrt(BLOCKS))
-    var_error, es_error = sparsity * beyond.std(ddof=1), mean_excess.std(ddof=1) / (1.0 - figure.level)
-    return replace(figure, var_error=float(scale * var_error), es_error=float(scale * es_error))
+    # In one dimension every block can have the same share, and what remains is the gap between two scenarios.
+    var_error = sparsity * max(scale * beyond.std(ddof=1), 0.5 / count)
+    es_error = scale * mean_excess.std(ddof=1) / (1.0 - figure.level)
+    return replace(figure, var_error=float(var_error), es_error=float(es_error))
