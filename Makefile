@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test lint install
+.PHONY: demo test soak lint install
 
 demo: .venv/runtime
 	$(BIN)/riskd demo
@@ -11,6 +11,9 @@ install: .venv/runtime
 
 test: .venv/dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
+soak: .venv/dev
+	$(BIN)/python -m pytest --capture no tests/soak.py
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -46,6 +46,13 @@ def test_the_example_books_load(tmp_path):
     assert list(load_config(tmp_path / "riskd.toml").holders("firm")) == [("europe", 1.0), ("hedge", 1.0)]
 
 
+def test_the_operations_example_loads(tmp_path):
+    (path := tmp_path / "riskd.toml").write_text(
+        examples("report.md", "toml")[0] + examples("operations.md", "toml")[0]
+    )
+    assert load_config(path).schedule.deadline.hour == 21
+
+
 def test_the_example_limits_and_recipients_load(tmp_path):
     (path := tmp_path / "riskd.toml").write_text(examples("risk.md", "toml")[0])
     assert load_config(path).portfolios["fund"].all_horizons == [1, 10, 20]

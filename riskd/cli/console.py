@@ -1,13 +1,16 @@
 """Logs and progress, which go to stderr so that stdout carries only results."""
 
+import json
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+
+from riskd.logs import RUN_ID
 
 log = logging.getLogger("riskd")
 
@@ -15,31 +18,44 @@ log = logging.getLogger("riskd")
 class _Stderr(logging.Handler):
     """Looks up sys.stderr for each line, so that lines appear above a progress bar that has replaced it."""
 
-    def __init__(self, *, timestamps: bool) -> None:
-        super().__init__()
-        self.timestamps = timestamps
+    timestamps = as_json = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        moment = f"{datetime.fromtimestamp(record.created, UTC):%Y-%m-%dT%H:%M:%SZ} " if self.timestamps else ""
-        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        print(f"{moment}{level}{self.format(record)}", file=sys.stderr, flush=True)
+        moment, run_id = f"{datetime.fromtimestamp(record.created, UTC):%Y-%m-%dT%H:%M:%SZ}", RUN_ID.get()
+        if self.as_json:
+            fields = {"time": moment, "level": record.levelname.lower(), "run_id": run_id, "logger": record.name}
+            line = json.dumps({**fields, "message": self.format(record)})
+        else:
+            opening = f"{moment} {f'run={run_id} ' if run_id else ''}" if self.timestamps else ""
+            level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+            line = f"{opening}{level}{self.format(record)}"
+        with suppress(OSError):  # A full disk or a closed pipe must not stop the work.
+            print(line, file=sys.stderr, flush=True)
 
 
-def start_logging(*, timestamps: bool = False) -> None:
-    log.handlers = [_Stderr(timestamps=timestamps)]
+_handler = _Stderr()
+
+
+def start_logging(*, as_json: bool = False) -> None:
+    _handler.as_json, _handler.timestamps, log.handlers = as_json, False, [_handler]
     log.setLevel(logging.INFO)
 
 
+def add_timestamps() -> None:
+    """And the run's identifier."""
+    _handler.timestamps = True
+
+
 @contextmanager
-def progress() -> Iterator[Callable[[str, int, int], None]]:
+def progress(unit: str = "days") -> Iterator[Callable[[str, int, int], None]]:
     """Bars on a terminal; elsewhere, a line at the start, middle and end of a long task."""
-    if not sys.stderr.isatty():
+    if _handler.as_json or not sys.stderr.isatty():
         halves: dict[str, int] = {}
 
         def report(label: str, done: int, total: int) -> None:
             if total > 20 and done and halves.get(label) != 2 * done // total:
                 halves[label] = 2 * done // total
-                log.info("%s: %d of %d days", label, done, total)
+                log.info("%s: %d of %d %s", label, done, total, unit)
 
         yield report
         return

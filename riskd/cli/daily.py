@@ -1,5 +1,6 @@
 """`run`, `backfill`, `serve` and `report`."""
 
+import signal
 from contextlib import suppress
 from datetime import date
 from enum import StrEnum
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskd.cli import console
-from riskd.cli.options import Portfolios, configuration, date_option
+from riskd.cli.options import Models, Portfolios, configuration, date_option
 from riskd.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,12 +35,17 @@ def run(
 
 
 def run_once(config: "Config", through: date) -> int:
+    from riskd.service import alerts
     from riskd.service.cycle import run_cycle
-    from riskd.service.run import start_run
+    from riskd.service.run import persevere
 
-    with console.progress() as progress, start_run(config, "run", progress) as cycle:
-        publications = list(run_cycle(cycle, through))
-    for publication in publications:
+    try:
+        with console.progress() as progress:
+            cycle, outcome = persevere(config, "run", progress, lambda run: run_cycle(run, through))
+    except Exception as error:
+        alerts.announce_failure(config, error)
+        raise
+    for publication in outcome.publications:
         print(publication.headline, publication.html, publication.pdf, sep="\n")
     return cycle.exit_status(len(config.portfolios))
 
@@ -49,7 +55,7 @@ def backfill(
     first: Annotated[date, date_option("--from", "The first day to forecast as of.")],
     last: Annotated[date, date_option("--to", "The last day to forecast as of.")],
     portfolios: Portfolios = None,
-    models: Annotated[list[str] | None, typer.Option("--model", help="Only this model. May be repeated.")] = None,
+    models: Models = None,
     workers: Annotated[int, typer.Option(min=1, help="Processes that share a portfolio's models.")] = 1,
 ) -> None:
     """Forecast and score past days from stored prices, with tests, zones and capital. Sends no mail."""
@@ -57,11 +63,16 @@ def backfill(
     names = list(config.select(portfolios or ()))
 
     from riskd.service import backfill as history
-    from riskd.service.run import start_run
+    from riskd.service.run import persevere
 
     history.check_request(config, first, last, models or ())
-    with console.progress() as progress, start_run(config, "backfill", progress) as work:
-        lines = list(history.backfill(work, first, last, names, models or (), workers))
+    with console.progress() as progress:
+        work, lines = persevere(
+            config,
+            "backfill",
+            progress,
+            lambda run: list(history.backfill(run, first, last, names, models or (), workers)),
+        )
     for line in lines:
         print(line)
     raise typer.Exit(work.exit_status(len(names)))
@@ -69,13 +80,14 @@ def backfill(
 
 def serve(context: typer.Context) -> None:
     """Run a cycle now, and then on the schedule, until stopped."""
-    console.start_logging(timestamps=True)
+    console.add_timestamps()
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until the daemon is there to take it as a call to run.
     with suppress(KeyboardInterrupt):
         config = configuration(context)
 
-        from riskd.service import daemon
+        from riskd.service.daemon import Daemon
 
-        daemon.serve(config)
+        Daemon(config).serve()
     console.log.info("Stopped.")
 
 

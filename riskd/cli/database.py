@@ -5,6 +5,7 @@ import sys
 import threading
 from contextlib import suppress
 from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -13,7 +14,8 @@ from rich.table import Column, Table
 
 from riskd.cli.console import log
 from riskd.cli.options import configuration
-from riskd.errors import InputError
+from riskd.errors import InputError, RiskdError
+from riskd.files import drafted
 from riskd.spreadsheets import as_text
 
 if TYPE_CHECKING:
@@ -51,6 +53,46 @@ def upgrade(context: typer.Context) -> None:
     with open_database(configuration(context), check_schema=False) as engine, engine.begin() as connection:
         before, after = schema.upgrade(connection)
     print(f"The schema is {'already' if before == after else 'now'} at version {after}.")
+
+
+@db.command()
+def backup(context: typer.Context, file: Annotated[Path, typer.Argument(help="The file to write.")]) -> None:
+    """Write all that is stored to one file. Runs may go on meanwhile."""
+    from riskd.store import backups
+    from riskd.store.database import open_database
+
+    with open_database(configuration(context), check_schema=False) as engine:
+        try:
+            if file.exists() and not backups.is_one(file):
+                raise InputError(f"{file} exists, and is no backup. Choose another name.")
+            with drafted(file, 0o600) as stream:
+                rows = backups.write(engine, stream)
+        except OSError as error:
+            raise RiskdError(f"Cannot write {file} ({error.strerror}). Check its folder.") from None
+    print(f"{file}: {rows:,} rows")
+
+
+@db.command()
+def restore(context: typer.Context, file: Annotated[Path, typer.Argument(help="From `riskd db backup`.")]) -> None:
+    """Load a backup into an empty database, embedded or external, and bring it up to this release."""
+    from riskd.store import backups, schema
+    from riskd.store.database import open_database
+
+    with open_database(configuration(context), check_schema=False) as engine:
+        rows = backups.restore(engine, file)
+        schema.refresh_statistics(engine)
+    print(f"{file}: {rows:,} rows restored")
+
+
+@db.command()
+def grant(context: typer.Context, role: Annotated[str, typer.Argument(help="A role.")] = "riskd_analyst") -> None:
+    """Let a role read the views in schema risk, and nothing else. It is created, without login, if it is new."""
+    from riskd.store import roles
+    from riskd.store.database import open_database
+
+    with open_database(configuration(context)) as engine, engine.begin() as connection:
+        new = roles.grant(connection, role)
+    print(f"{role} {'was created, and ' if new else ''}may read the views in schema risk.")
 
 
 @db.command()

@@ -4,12 +4,13 @@ import io
 import os
 import signal
 import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from riskd.cli import console, daily, database, ingest, prices, start, status, whatif
+from riskd.cli import audit, console, daily, database, ingest, prices, start, status, whatif
 from riskd.errors import InputError, RiskdError
 from riskd.version import __version__
 
@@ -18,9 +19,16 @@ for command in (start.demo, start.init, ingest.ingest, daily.run, daily.backfill
     app.command()(command)
 app.command()(status.status)
 app.command()(whatif.whatif)
+app.command()(audit.verify)
+app.command()(audit.restate)
 app.command()(database.sql)
 app.add_typer(prices.prices, name="prices")
 app.add_typer(database.db, name="db")
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
 
 
 def _print_version(asked: bool) -> None:
@@ -33,10 +41,12 @@ def _print_version(asked: bool) -> None:
 def riskd(
     context: typer.Context,
     config: Annotated[Path, typer.Option(envvar="RISKD_CONFIG", help="The configuration.")] = Path("riskd.toml"),
+    log_format: Annotated[LogFormat, typer.Option(envvar="RISKD_LOG_FORMAT", help="Of stderr.")] = LogFormat.TEXT,
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the release.")] = False,
 ) -> None:
     """Daily VaR and ES, Basel zones and capital: stored in PostgreSQL and mailed as a report."""
     context.obj = config
+    console.start_logging(as_json=log_format == LogFormat.JSON)
 
 
 def main() -> None:

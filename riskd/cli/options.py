@@ -16,6 +16,7 @@ def date_option(name: str, description: str) -> Any:
 
 
 Portfolios = Annotated[list[str] | None, typer.Option("--portfolio", help="Only this portfolio. May be repeated.")]
+Models = Annotated[list[str] | None, typer.Option("--model", help="Only this model. May be repeated.")]
 
 
 def configuration(context: typer.Context) -> Config:

@@ -14,7 +14,7 @@ from riskd.cli.options import configuration
 def status(
     context: typer.Context, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
 ) -> None:
-    """The last and next run, each portfolio's VaR and zone, and open problems."""
+    """The last and next run, each portfolio's VaR and zone, and open problems. Exits 1 if a run is overdue."""
     config = configuration(context)
 
     from riskd.reports.formats import Money
@@ -23,12 +23,12 @@ def status(
     state = read_status(config)
     if as_json:
         print(json.dumps(asdict(state), indent=2, default=lambda moment: moment.isoformat()))
-        return
+        raise typer.Exit(int(state.overdue))
 
     last, clock = state.last_run, "%Y-%m-%d %H:%M %Z"
     when = last.started_at.astimezone(state.next_run.tzinfo).strftime(clock) if last else ""
     print(f"Last run: {f'{when}, {last.status} (run {last.id})' if last else 'none'}")
-    print(f"Next run: {state.next_run.strftime(clock)}, if `riskd serve` is running\n")
+    print(f"Next run: {state.next_run.strftime(clock)}{'' if state.daemon else ', but no daemon is running'}\n")
     amounts = [Column(title, justify="right") for title in ("99% VaR", "99% ES", "Exceptions")]
     table = Table("Portfolio", "As of", "Model", *amounts, "Zone", box=None, pad_edge=False)
     for p in state.portfolios:
@@ -40,3 +40,4 @@ def status(
     print("\nOpen problems:" if state.problems else "\nNo open problems.")
     for problem in state.problems:
         print(f"- {problem}")
+    raise typer.Exit(int(state.overdue))

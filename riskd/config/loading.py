@@ -11,12 +11,14 @@ from pydantic_core import ErrorDetails
 from riskd.config.instruments import CalendarChanges, Instrument
 from riskd.config.limits import LimitSettings, StressSettings
 from riskd.config.portfolios import Portfolio, PositionsFile
+from riskd.config.schedule import Schedule
 from riskd.config.settings import (
+    Alerts,
     Config,
     DatabaseSettings,
     Mail,
+    Monitoring,
     ReportSettings,
-    Schedule,
     Settings,
     SummarySettings,
     Validation,
@@ -39,6 +41,8 @@ KEYS = {
     "validation": list(Validation.model_fields),
     "schedule": list(Schedule.model_fields),
     "mail": list(Mail.model_fields),
+    "alerts": list(Alerts.model_fields),
+    "monitoring": list(Monitoring.model_fields),
 }
 INNER_KEYS = {
     "actual_pnl": list(PnlFile.model_fields),
@@ -102,5 +106,6 @@ def _problem(detail: ErrorDetails) -> str:
         return "write each source as a [[sources]] table, with double brackets."
     expected = EXPECTED.get(kind) or detail["msg"].removeprefix("Input ")
     # A misplaced URL or header may hold a password.
-    secret = where[0] == "database" or (where[0] == "sources" and (len(where) == 2 or where[2] in SECRET_KEYS))
+    in_source = where[0] == "sources" and (len(where) == 2 or where[2] in SECRET_KEYS)
+    secret = in_source or where[0] in ("database", "alerts")
     return f"{expected}." if secret else f"{expected}, not {value!r:.60}."

@@ -2,12 +2,10 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
 
-from cronsim import CronSim, CronSimError
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 from pydantic_core import InitErrorDetails
 
@@ -15,10 +13,12 @@ from riskd.analysis import scenarios
 from riskd.config.instruments import CalendarChanges, CalendarName, Instrument, Pair
 from riskd.config.limits import StressSettings
 from riskd.config.portfolios import Portfolio
+from riskd.config.schedule import Schedule
 from riskd.config.sections import Address, Recipients, Section, distinct
 from riskd.config.sources import Source
 from riskd.errors import InputError, suggestion
 from riskd.market.calendars import Calendar, load_calendar
+from riskd.market.feeds.templates import VARIABLE, check_variables
 from riskd.market.files.options import Name
 from riskd.market.terms import CASH, Terms
 from riskd.models.combinations import BLEND
@@ -29,41 +29,7 @@ PLAIN = Instrument()
 
 class DatabaseSettings(Section):
     url: str | None = Field(default=None, repr=False)
-
-
-class Schedule(Section):
-    cron: str = "30 18 * * mon-fri"
-    timezone: str = "UTC"
-
-    @field_validator("cron")
-    @classmethod
-    def _real_cron(cls, cron: str) -> str:
-        try:
-            next(CronSim(cron, datetime(2000, 1, 1, tzinfo=ZoneInfo("UTC"))))
-        except (CronSimError, StopIteration) as error:
-            problem = str(error).lower() or "it never fires"
-            raise ValueError(f'{cron!r} is not usable cron ({problem}). Try "30 18 * * mon-fri".') from None
-        return cron
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            hint = suggestion(name, sorted(available_timezones()))
-            raise ValueError(f"{name!r} is not a time zone. {hint}") from None
-        return name
-
-    def now(self) -> datetime:
-        return datetime.now(ZoneInfo(self.timezone))
-
-    def today(self) -> date:
-        return self.now().date()
-
-    def next_after(self, moment: datetime) -> datetime:
-        """By the rules of cron itself: Sunday is 0, and a clock change neither skips nor doubles a run."""
-        return next(CronSim(self.cron, moment.astimezone(ZoneInfo(self.timezone))))
+    patience_seconds: float = Field(default=300, ge=0, le=86_400)
 
 
 class Validation(Section):
@@ -94,6 +60,23 @@ class SummarySettings(Section):
     alert_recipients: Recipients = Field(default=[])
 
 
+class Alerts(Section):
+    recipients: Recipients = Field(default=[])
+    webhook: str | None = Field(default=None, repr=False)
+
+    @field_validator("webhook")
+    @classmethod
+    def _web_address(cls, address: str) -> str:
+        if not (VARIABLE.match(check_variables(address)) or address.lower().startswith(("http://", "https://"))):
+            raise ValueError("this is not a web address. Begin it with https://, or name a variable as ${NAME}.")
+        return address
+
+
+class Monitoring(Section):
+    host: str = Field("127.0.0.1", min_length=1)
+    port: int = Field(9464, ge=1, le=65535)
+
+
 class Mail(Section):
     host: str = Field(min_length=1)
     port: int | None = Field(None, ge=1, le=65535)
@@ -120,6 +103,8 @@ class Settings(Section):
     schedule: Schedule = Schedule()
     validation: Validation = Validation(every="never")
     mail: Mail | None = None
+    alerts: Alerts = Alerts()
+    monitoring: Monitoring | None = None
 
     @field_validator("models", mode="wrap")
     @classmethod
@@ -166,7 +151,8 @@ class Settings(Section):
 
     def _check_recipients(self) -> None:
         tables = {f"portfolios.{name}": own for name, own in self.portfolios.items()}
-        for where, table in {**tables, "summary": self.summary, "validation": self.validation}.items():
+        others = {"summary": self.summary, "validation": self.validation, "alerts": self.alerts}
+        for where, table in {**tables, **others}.items():
             for key in ("recipients", "alert_recipients"):
                 if getattr(table, key, None) and self.mail is None:
                     raise ValueError(f"{where}.{key}: add a [mail] table, or remove the recipients.")

@@ -27,6 +27,7 @@ class Stretch:
     rows: range
     held: tuple[Terms, ...]
     columns: list[int]
+    opened_on: date | None  # Its first day, if that is a valuation day only for what was sold.
 
 
 class Ledger:
@@ -83,11 +84,14 @@ class Ledger:
         if unpriced := [terms.symbol for terms, price in zip(held, prices, strict=True) if np.isnan(price)]:
             raise NoPrice(unpriced, day)
 
+    def held_on(self, day: date) -> list[Terms]:
+        change = int(self._change(np.array([day], dtype="datetime64[D]"))[0])
+        return [self._terms[column] for column in places(self._holds[change])]
+
     def require_current(self) -> None:
         """Refuse if a holding's missing prices keep later days from being valued, as they do under "drop"."""
         through, last = self.quotes.through, self.timeline.day(-1)
-        change = int(self._change(np.array([through], dtype="datetime64[D]"))[0])
-        held = [self._terms[column] for column in places(self._holds[change])]
+        held = self.held_on(through)
         later = self.quotes.valuation_days(held, replace(self._rule, missing="carry"))
         if self._rule.missing == "carry" or not (later := later[later > np.datetime64(last)]).size:
             return
@@ -132,6 +136,7 @@ class Ledger:
             if counted or self._currencies != [currency]
             else None,
             inputs=self._inputs(held, day) or None,
+            opened_on=stretch.opened_on,
             notes=self._doubts(change, day) or None,
         )
 
@@ -154,7 +159,8 @@ class Ledger:
                 sold_on = before[(before >= since) & (before < end)][:1]
                 days = np.union1d(days, sold_on[sold_on < days[0]] if days.size else sold_on)
             if days.size:
-                stretches.append(Stretch(range(count, count + days.size), held, columns))
+                opened_on = None if days[0] in own else days[0].item()
+                stretches.append(Stretch(range(count, count + days.size), held, columns, opened_on))
                 parts.append(days)
                 count, before = count + days.size, own
         if not stretches:

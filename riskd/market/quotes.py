@@ -112,10 +112,10 @@ class Quotes:
         days = self._days[present.any(axis=1)]
         return rule.calendar.between(days) if rule.calendar else days
 
-    def valuation_days_through(self, held: Sequence[Terms], rule: DayRule, day: date) -> Dates:
-        """Ending on a day that is known to be one, even if none of these holdings has a price on it."""
+    def valuation_days_through(self, held: Sequence[Terms], rule: DayRule, known: Sequence[date]) -> Dates:
+        """Up to the last of some days that are known to be such, even if none of these holdings has a price on them."""
         days = self.valuation_days(held, rule) if held else self.weekdays()
-        return np.append(days[days < np.datetime64(day)], np.datetime64(day))
+        return np.union1d(days[days < np.datetime64(max(known))], np.array(known, dtype="datetime64[D]"))
 
     def weekdays(self) -> Dates:
         """Those of the last ten years."""

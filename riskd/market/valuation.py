@@ -37,6 +37,7 @@ class Valuation:
     declared: bytes | None = None  # A hash of the positions as given, which prices do not move.
     inputs: list[str] | None = None  # The rates and proxies behind it.
     notes: list[str] | None = None
+    opened_on: date | None = None  # The first day of these holdings, if none of them had a price on it.
 
     @property
     def positions(self) -> dict[str, float]:

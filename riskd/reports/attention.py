@@ -4,6 +4,7 @@ News counts from the last report that readers got, so that an outage or a catch-
 """
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 
 from riskd.analysis.limits import BREACH, UNKNOWN, WARNING
 from riskd.errors import listing
@@ -44,6 +45,13 @@ def notices(snapshot: Snapshot) -> list[str]:
         *map(sentence, cautions),
         *_lateness(snapshot),
     ]
+
+
+def missed_deadline(snapshot: Snapshot, day: date, lacking: Sequence[str]) -> str:
+    return (
+        f"No price for {long_date(day)} came by the deadline for {listing(lacking)}. This report is on the carried "
+        f"prices of {long_date(snapshot.day)}, and omits any move since. If it was a holiday, set a calendar."
+    )
 
 
 def new_exceptions(snapshot: Snapshot) -> list[ScoredDay]:
@@ -128,6 +136,9 @@ def _zone(snapshot: Snapshot, *, urgent: bool) -> Iterator[str]:
 
 def _changes(snapshot: Snapshot) -> Iterator[str]:
     official, before = snapshot.official, snapshot.last_seen
+    for own in snapshot.restatements[:MOST_OF_A_KIND]:
+        span = f"{count(own.days, 'day')}, from {long_date(own.first)} to {long_date(own.last)}"
+        yield f"Forecasts were restated for {span}: {own.reason.rstrip('.')}. The zone counts those first published."
     if before is None:
         return
     if before.name != official.name:

@@ -1,6 +1,8 @@
 """What the daily report says, worked out from a day's stored figures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 from riskd.analysis.changes import Change
@@ -43,6 +45,8 @@ class Line:
 @dataclass(frozen=True)
 class DailyReport(Report):
     problems: list[str]  # Of the run that issues the report.
+    awaited: date | None = None  # A later day, whose prices missed their deadline.
+    lacking: Sequence[str] = ()
 
     @property
     def headline(self) -> Figure:
@@ -140,6 +144,9 @@ class DailyReport(Report):
         parts = [f"99% VaR {self.currency} {self.money.plain(self.headline.var)}"]
         if light:
             parts.append(f"{light.zone} zone{' (provisional)' if light.provisional else ''}")
+        if self.awaited:
+            opening = f"{self.snapshot.portfolio} {self.awaited}: NO NEW PRICES"
+            return f"{opening}; as of {self.snapshot.day}, {', '.join(parts)}"
         if self.breaches:
             parts.append("LIMIT BREACH")
         if attention.new_exceptions(self.snapshot):
@@ -152,7 +159,8 @@ class DailyReport(Report):
 
     @cached_property
     def actions(self) -> list[str]:
-        return attention.actions(self.snapshot, self.problems)
+        late = [attention.missed_deadline(self.snapshot, self.awaited, self.lacking)] if self.awaited else []
+        return [*late, *attention.actions(self.snapshot, self.problems)]
 
     @cached_property
     def notices(self) -> list[str]:

@@ -42,7 +42,7 @@ class Rendered:
     mail_text: str
     images: dict[str, bytes]
     csv: bytes | None = None
-    urgent: bool = False  # Whether anything in it needs action.
+    actions: Sequence[str] = ()  # What needs action.
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def render(report: DailyReport, brand: Brand) -> Rendered:
         "scenarios": stress.scenarios(snapshot),
     }
     contents = Contents("daily", snapshot.portfolio, snapshot.day, report.subject, context, daily_charts(report))
-    return replace(_render(contents, brand), csv=figures_csv([snapshot]), urgent=bool(report.actions))
+    return replace(_render(contents, brand), csv=figures_csv([snapshot]), actions=report.actions)
 
 
 def render_validation(report: ValidationReport, brand: Brand) -> Rendered:
@@ -80,7 +80,9 @@ def render_validation(report: ValidationReport, brand: Brand) -> Rendered:
 def render_summary(summary: Summary, brand: Brand) -> Rendered:
     rendered = _render(Contents("summary", None, summary.day, summary.subject, {"summary": summary}), brand)
     snapshots = [report.snapshot for report in summary.reports.values() if report]
-    return replace(rendered, csv=figures_csv(snapshots, by_position=False), urgent=bool(summary.urgent))
+    return replace(
+        rendered, csv=figures_csv(snapshots, by_position=False), actions=[own.name for own in summary.urgent]
+    )
 
 
 def _about(report: Report) -> dict[str, object]:

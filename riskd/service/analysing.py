@@ -31,7 +31,15 @@ DOUBTS = {kinds.SPIKE: "a spike that reverted", kinds.SUSPECTED_SPLIT: "a suspec
 SPIKE_LENGTH = timedelta(days=7)
 
 
-def analyse(run: Run, portfolio: str, days: Sequence[date], explained: Collection[date], desk: Desk | None) -> None:
+def analyse(
+    run: Run,
+    portfolio: str,
+    days: Sequence[date],
+    explained: Collection[date],
+    desk: Desk | None,
+    *,
+    restated: bool = False,
+) -> None:
     """Limits on each of these rising days, and the rest on those to be `explained`. A failure spares the report."""
     stress_daily = any(limit.on_stress for limit in run.config.portfolios[portfolio].limits)
     with run.isolated(portfolio), run.engine.begin() as connection:
@@ -47,7 +55,7 @@ def analyse(run: Run, portfolio: str, days: Sequence[date], explained: Collectio
                 market = Market(connection, run.config, portfolio, official.ingest_id, days[-1])
             with run.isolated(portfolio), connection.begin_nested():
                 Analysis(run, market, official).store(explained=day in explained, latest=day == latest)
-        _assess_limits(connection, run, portfolio, days, latest)
+        _assess_limits(connection, run, portfolio, days, latest, restated)
 
 
 @dataclass(frozen=True)
@@ -64,7 +72,7 @@ class Analysis:
 
     @cached_property
     def book(self) -> Book:
-        return self.market.book(self.official.valuation.held, self.official.valuation.sensitivities, self.day)
+        return self.market.book(valued := self.official.valuation, valued.held, valued.sensitivities)
 
     @cached_property
     def subject(self) -> Subject:
@@ -151,11 +159,13 @@ class Analysis:
         return Explanation(since, changes.changes(old, new, steps), other)
 
 
-def _assess_limits(connection: Connection, run: Run, portfolio: str, days: Sequence[date], latest: date | None) -> None:
+def _assess_limits(
+    connection: Connection, run: Run, portfolio: str, days: Sequence[date], latest: date | None, restated: bool
+) -> None:
     wanted, stored = limits_of(run.config, portfolio), limits.load(connection, portfolio, days[0], days[-1])
     found = {}
     for day, own in limits.exposed(connection, portfolio, days[0], days[-1]).items() if wanted else ():
-        kept = set() if day == latest else {standing.limit.name for standing in stored.get(day, ())}
+        kept = set() if restated or day == latest else {standing.limit.name for standing in stored.get(day, ())}
         found[day] = [assess(one, own.figures, own.stressed, own.value) for one in wanted if one.name not in kept]
     limits.store(connection, portfolio, found, run.id, withdrawn=False)
     if latest in stored:

@@ -2,47 +2,87 @@
 
 import logging
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 
+from riskd.config.schedule import Expectation
+from riskd.errors import listing
+from riskd.service import alerts, dispatch, lateness
 from riskd.service.analysing import analyse
 from riskd.service.desk import Desk, open_desk
 from riskd.service.executors import InProcess
 from riskd.service.forecasting import forecast_days
 from riskd.service.ingest import ingest_sources
 from riskd.service.issuing import Publication
-from riskd.service.publishing import publish_once, publish_scheduled, publish_summary
+from riskd.service.publishing import publish_once, publish_scheduled, publish_stale, publish_summary
 from riskd.service.review import check_instruments
 from riskd.service.run import Run
 from riskd.service.settling import settle
 from riskd.service.validating import run_backtests
-from riskd.store import valuations
+from riskd.store import runs, valuations
 
 log = logging.getLogger(__name__)
 
 
-def run_cycle(run: Run, through: date) -> Iterator[Publication]:
+@dataclass(frozen=True)
+class Outcome:
+    publications: list[Publication] = field(default_factory=list)
+    waiting: list[str] = field(default_factory=list)  # Portfolios left for a later try, since their prices are late.
+
+
+def run_cycle(run: Run, through: date, expected: Expectation | None = None) -> Outcome:
+    """The daemon says which day's prices are `expected`."""
+    outcome, unreported = Outcome(), list(run.config.portfolios)
+    patient = bool(
+        expected and expected.deadline and run.config.schedule.now().timestamp() < expected.deadline.timestamp()
+    )
+    with run.isolated():
+        dispatch.flush(run.config, run.engine)
     for line in ingest_sources(run):
         log.info("%s", line)
     check_instruments(run)
     for name in run.config.parts_first(run.config.portfolios):
         with run.isolated(name), open_desk(run, name, through) as desk:
-            rows = _due(desk)
-            forecast_days(desk, rows, desk.portfolio.models, partial(_origin, desk), InProcess())
-            settle(desk, rows)
-            done = all(failure.portfolio != name for failure in run.failures)
-            analyse(run, name, *_new_days(desk, rows), desk)
-            if done:  # If a model failed, the next run must look at the same days again.
-                _mark_done(desk)
-            with run.isolated(name):
-                desk.require_current()
-            with run.isolated(name):
-                run_backtests(run, name, desk.last_day)
-            yield publish_once(run, name, desk.last_day, mail=_is_current(desk))
-            if _is_current(desk):
-                yield from publish_scheduled(run, name, desk.last_day)
+            late = lateness.lacking(desk, expected.day) if expected else []
+            if late and patient:
+                log.info("%s: waiting for the prices of %s.", name, listing(late))
+                outcome.waiting.append(name)
+                unreported.remove(name)
+                continue
+            _bring_up_to_date(desk)
+            outcome.publications.append(publish_once(run, name, desk.last_day, mail=_is_current(desk)))
+            unreported.remove(name)
+            if expected and late and desk.last_day < expected.day:
+                publish_stale(run, name, desk.last_day, expected, late)
+            outcome.publications.extend(_scheduled(desk))
     with run.isolated():
-        yield from publish_summary(run, through)
+        if outcome.waiting:
+            runs.mark_waiting(run.engine, run.id)
+        else:
+            outcome.publications.extend(publish_summary(run, through))
+    alerts.conclude(run, unreported)
+    return outcome
+
+
+def _bring_up_to_date(desk: Desk) -> None:
+    run, name, rows = desk.run, desk.name, _due(desk)
+    forecast_days(desk, rows, desk.portfolio.models, partial(_origin, desk), InProcess())
+    settle(desk, rows)
+    done = all(failure.portfolio != name for failure in run.failures)
+    analyse(run, name, *_new_days(desk, rows), desk)
+    if done:  # If a model failed, the next run must look at the same days again.
+        with run.engine.begin() as connection:
+            valuations.mark_run_through(connection, name, desk.last_day)
+    with run.isolated(name):
+        desk.require_current()
+    with run.isolated(name):
+        run_backtests(run, name, desk.last_day)
+
+
+def _scheduled(desk: Desk) -> Iterator[Publication]:
+    if _is_current(desk):
+        yield from publish_scheduled(desk.run, desk.name, desk.last_day)
 
 
 def _due(desk: Desk) -> range:
@@ -69,8 +109,3 @@ def _origin(desk: Desk, day: date) -> str:
     if day == desk.last_day and _is_current(desk):
         return "live"
     return "late" if desk.run_through and day > desk.run_through else "backfill"
-
-
-def _mark_done(desk: Desk) -> None:
-    with desk.run.engine.begin() as connection:
-        valuations.mark_run_through(connection, desk.name, desk.last_day)

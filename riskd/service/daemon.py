@@ -1,63 +1,163 @@
-"""`riskd serve`: the cycle at start-up, then on the schedule. The scheduler only wakes it."""
+"""`riskd serve`: the cycle at start-up, on the schedule, and again while prices are late or something failed.
 
+Cycles run in the main thread, so that a signal stops one at once. Of several daemons, the one with the lease works.
+"""
+
+import gc
 import logging
 import signal
-import threading
-from datetime import UTC, datetime
+import time
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from datetime import date, datetime
 
-from apscheduler.schedulers.background import BackgroundScheduler
-from apscheduler.triggers.base import BaseTrigger
-
-from riskd.config.settings import Config, Schedule
-from riskd.errors import RiskdError
+from riskd.config.loading import load_config
+from riskd.config.settings import Config
+from riskd.errors import InputError, RiskdError
+from riskd.service import alerts, dispatch
 from riskd.service.cycle import run_cycle
-from riskd.service.run import start_run
-from riskd.store.database import open_database
+from riskd.service.monitor import Watched, monitored
+from riskd.service.run import pauses, start_run
+from riskd.store.database import Outage, open_database
+from riskd.store.handles import Engine
+from riskd.store.locks import DAEMON, Lease
 
 log = logging.getLogger(__name__)
 
-
-class RealCron(BaseTrigger):  # type: ignore[misc]
-    """APScheduler's own cron numbers the weekdays from Monday, and can skip or double a day at a clock change."""
-
-    def __init__(self, schedule: Schedule) -> None:
-        self.schedule = schedule
-
-    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
-        return self.schedule.next_after(previous_fire_time or now).astimezone(UTC)
+TICK = 0.5  # Seconds between looks at the clock, the lease and the configuration.
+MAIL_PAUSE = 300.0  # The longest between tries at the outbox.
+FIXED_AT_START = ("database", "monitoring")
 
 
-def serve(config: Config) -> None:
-    """Runs until interrupted. Cycles run in this thread, so that a signal stops one at once."""
-    due, stopping = threading.Event(), []
+class Daemon:
+    def __init__(self, config: Config) -> None:
+        self.watched, self._content = Watched(config), config.path.read_bytes()
+        self._stopping = self._woken = False
+        self._down_since: float | None = None
+        self._pauses = pauses()
+        self._announced_edit: tuple[str | None, date] | None = None
 
-    def stop(number: int, _: object) -> None:
-        stopping.append(number)  # In case the exception is raised where a library swallows it.
+    @property
+    def config(self) -> Config:
+        return self.watched.config
+
+    def serve(self) -> None:
+        """Until it is stopped. Only at start-up is an unreachable database a reason to give up."""
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._stop)
+        signal.signal(signal.SIGHUP, self._wake)
+        with ExitStack() as stack:
+            stack.enter_context(monitored(self.watched))
+            try:
+                stack.enter_context(open_database(self.config))  # This also keeps an embedded server up.
+            except RiskdError as error:
+                alerts.announce_failure(self.config, error)
+                raise
+            while not self._stopping:
+                try:
+                    with open_database(self.config) as engine, closing(Lease(engine, DAEMON)) as lease:
+                        self.watched.engine = engine
+                        self._stand_by(lease)
+                        self._work(engine, lease)
+                except Exception as error:
+                    self.watched.engine, self.watched.active = None, False
+                    self._recover(error)
+
+    def _stop(self, *_: object) -> None:
+        self._stopping = True  # In case the exception is raised where a library swallows it.
         raise KeyboardInterrupt
 
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, stop)
-    scheduler = BackgroundScheduler(timezone=UTC)
-    scheduler.add_job(due.set, RealCron(config.schedule), coalesce=True, misfire_grace_time=None)
-    # Fails early on a wrong URL, and keeps an embedded server up for analysts between cycles.
-    with open_database(config):
-        scheduler.start()
+    def _wake(self, *_: object) -> None:
+        self._woken = True
+
+    def _stand_by(self, lease: Lease) -> None:
+        if not lease.held():
+            log.info("Another daemon is at work on this database. Standing by.")
+            self._down_since, self._pauses = None, pauses()
+        while not (self._stopping or lease.held()):
+            time.sleep(TICK)
+            self._reload()
+
+    def _work(self, engine: Engine, lease: Lease) -> None:
+        self.watched.active = self._woken = True
+        began, retry_at, announced = self.config.schedule.now(), None, None
+        mail_at, mail_pauses = 0.0, pauses(MAIL_PAUSE)
+        while not self._stopping and lease.held():
+            self._reload()
+            if self._announce_broken_edit(engine):
+                mail_at = 0.0
+            due = self.config.schedule.next_after(began)
+            if self._woken or time.time() >= min(due.timestamp(), retry_at or due.timestamp()):
+                self._woken, began, announced = False, self.config.schedule.now(), None
+                retry_at, mail_pauses = self._cycle(began), pauses(MAIL_PAUSE)
+                mail_at, self._down_since, self._pauses = time.time() + next(mail_pauses), None, pauses()
+                continue
+            if announced != due.timestamp():
+                log.info("Next run: %s", due)
+                announced = due.timestamp()
+            if time.time() >= mail_at:  # Other commands queue mail too.
+                waiting = dispatch.flush(self.config, engine)
+                mail_at = time.time() + (next(mail_pauses) if waiting else MAIL_PAUSE)
+            time.sleep(TICK)
+
+    def _cycle(self, began: datetime) -> float | None:
+        """Returns when to try again, if that is before the next scheduled run."""
+        schedule = self.config.schedule
+        expected = schedule.expectation(due := schedule.last_by(began))
+        # With a deadline, a day's first prices must not start its report before its time.
+        with start_run(self.config, "run") as run:
+            outcome = run_cycle(
+                replace(run, unattended=True), expected.day if expected.deadline else began.date(), expected
+            )
+        for publication in outcome.publications:
+            log.info("%s", publication.headline)
+        gc.collect()  # Charts leave large cycles behind, and an idle process never gets round to them.
+        again, deadline = time.time() + schedule.retry_seconds, (expected.deadline or due).timestamp()
+        if outcome.waiting:
+            return min(again, deadline)
+        failed = any(not failure.of_mail for failure in run.failures)
+        return again if failed and again < deadline + 60 * schedule.grace_minutes else None
+
+    def _recover(self, error: Exception) -> None:
+        """An outage is worth a message only once it has lasted."""
+        self._down_since, outage = self._down_since or time.monotonic(), isinstance(error, Outage)
+        pause = next(self._pauses) if outage else self.config.schedule.retry_seconds
+        log.error("%s Trying again in %g s.", error, pause, exc_info=not isinstance(error, RiskdError))
+        if not outage or time.monotonic() - self._down_since >= self.config.database.patience_seconds:
+            alerts.announce_failure(self.config, error)
+        time.sleep(pause)
+        self._reload()
+
+    def _reload(self) -> None:
+        """A broken edit leaves the last good configuration in force."""
         try:
-            while True:
-                due.clear()
-                _cycle(config)
-                if stopping:
-                    return
-                log.info("Next run: %s", config.schedule.next_after(config.schedule.now()))
-                due.wait()
-        finally:
-            scheduler.shutdown(wait=False)
+            content = self.config.path.read_bytes()
+        except OSError:
+            content = b""
+        if content == self._content:
+            return
+        time.sleep(TICK)  # An editor may be half-way through writing it.
+        try:
+            self._content = self.config.path.read_bytes() if self.config.path.is_file() else b""
+            fresh = load_config(self.config.path)
+        except (InputError, OSError) as error:
+            log.error("%s The last good configuration stays in force.", error)
+            self._content, self.watched.broken_edit = content, str(error)
+            return
+        kept = {name: getattr(self.config, name) for name in FIXED_AT_START}
+        for name in (name for name, old in kept.items() if getattr(fresh, name) != old):
+            log.warning("The changes to [%s] take effect when the daemon is restarted.", name)
+        self.watched.config, self.watched.broken_edit = fresh.model_copy(update=kept), None
+        log.info("The configuration was read again.")
 
-
-def _cycle(config: Config) -> None:
-    try:
-        with start_run(config, "run") as run:
-            for publication in run_cycle(run, config.schedule.today()):
-                log.info("%s", publication.headline)
-    except Exception as error:
-        log.error("The run failed: %s", error, exc_info=not isinstance(error, RiskdError))
+    def _announce_broken_edit(self, engine: Engine) -> bool:
+        """Once a day while it lasts. Returns whether there is a new message."""
+        news = self.watched.broken_edit, self.config.schedule.today()
+        if news[0] is None or news == self._announced_edit:
+            return False
+        lines = [news[0], "The daemon goes on with the last good configuration, but could not start again."]
+        alert = alerts.Alert("riskd: the configuration is broken", lines, alerts.operators(self.config), news[1])
+        with engine.begin() as connection:
+            alerts.enqueue(connection, self.config, alert, None)
+        self._announced_edit = news
+        return True

@@ -1,7 +1,8 @@
 """Making and storing the forecasts that a span of days still lacks."""
 
 import logging
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -10,11 +11,12 @@ from riskd.errors import RiskdError
 from riskd.forecasting.book import Book
 from riskd.forecasting.records import Forecast, Request
 from riskd.forecasting.rolling import refit_row, roll
+from riskd.market.valuation import Valuation
 from riskd.models.base import Fit
 from riskd.service import calendar
 from riskd.service.carries import record_carries
 from riskd.service.desk import Desk
-from riskd.store import fits, forecasts
+from riskd.store import audit, fits, forecasts
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +32,9 @@ class Job:
     rows: list[int]
     done: int = 0
     fit_ids: dict[tuple[date, bytes], int] = field(default_factory=dict)  # By refit day and input hash.
+    stored: Mapping[date, int] = field(default_factory=dict)  # The forecasts that it restates, by day.
+    reason: str | None = None
+    written: int = 0
 
 
 def forecast_days(
@@ -41,6 +46,24 @@ def forecast_days(
     record_carries(desk, sorted({*allowed, rows[-1]}), max(job.request.spec.window for job in jobs))
     for job in jobs:
         job.rows = [row for row in job.rows if row in allowed]
+    return _work_through(desk, jobs, origin, executor)
+
+
+def restate_days(desk: Desk, stored: Mapping[str, Mapping[date, int]], reason: str, executor: Executor) -> int:
+    """Make these forecasts again, by model and day, and return how many got a new revision."""
+    jobs = []
+    for model, by_day in stored.items():
+        job = _job(desk, model, [desk.timeline.row(day) for day in sorted(by_day)])
+        with desk.run.engine.begin() as connection:
+            horizons, levels = zip(*audit.shapes(connection, list(by_day.values())), strict=True)
+        wanted = sorted({*job.request.levels, *levels}), sorted({*job.request.horizons, *horizons})
+        jobs.append(
+            replace(job, request=Request(job.request.spec, *wanted, explained=True), stored=by_day, reason=reason)
+        )
+    return _work_through(desk, jobs, lambda _: "backfill", executor)
+
+
+def _work_through(desk: Desk, jobs: Sequence[Job], origin: Callable[[date], str], executor: Executor) -> int:
     running = {_submit(desk, job, executor): job for job in jobs if job.rows}
     while running:
         finished = wait(running, return_when=FIRST_COMPLETED).done
@@ -50,31 +73,35 @@ def forecast_days(
                 _store(desk, job, _result(job, future), origin)
                 if job.done < len(job.rows):
                     running[_submit(desk, job, executor)] = job
-    return sum(job.done for job in jobs)
+    return sum(job.written for job in jobs)
 
 
 def compute(request: Request, book: Book, rows: list[int], stored: dict[date, Fit]) -> list[Forecast]:
     return list(roll(request, book, rows, stored))
 
 
-def _plan(desk: Desk, model: str, rows: range) -> Job:
-    spec, portfolio, day = desk.run.config.models[model], desk.portfolio, desk.timeline.day
+def _job(desk: Desk, model: str, rows: list[int]) -> Job:
+    spec, portfolio = desk.run.config.models[model], desk.portfolio
     with desk.run.engine.begin() as connection:
-        version = fits.model_version(connection, model, spec)
+        series = fits.Series(desk.name, model, fits.model_version(connection, model, spec), [], portfolio.missing)
+    return Job(series, Request(spec, portfolio.all_levels, portfolio.all_horizons, explained=True), rows)
+
+
+def _plan(desk: Desk, model: str, rows: range) -> Job:
+    day = desk.timeline.day
+    with desk.run.engine.begin() as connection:
         stored = forecasts.stamps(connection, desk.name, model, day(rows[0]), day(rows[-1]))
-    book, place = desk.book(rows[-1])
-    now = forecasts.Stamp(version, book.window(place, spec.window).digest())
+    job, (book, place) = _job(desk, model, [row for row in rows if day(row) not in stored]), desk.book(rows[-1])
+    now = forecasts.Stamp(job.series.model_version_id, book.window(place, job.request.spec.window).digest())
     if stored.get(day(rows[-1]), now) != now:
         log.warning(
             "%s: the %s forecast as of %s was made from other prices, positions or settings. Stored "
-            "forecasts stand; to compare, backfill a portfolio or model under a new name.",
+            "forecasts stand; `riskd restate` issues new revisions.",
             desk.name,
             model,
             day(rows[-1]),
         )
-    series = fits.Series(desk.name, model, version, list(book.history.symbols), portfolio.missing)
-    request = Request(spec, portfolio.all_levels, portfolio.all_horizons, explained=True)
-    return Job(series, request, [row for row in rows if day(row) not in stored])
+    return job
 
 
 def _submit(desk: Desk, job: Job, executor: Executor) -> Future[list[Forecast]]:
@@ -102,15 +129,27 @@ def _store(desk: Desk, job: Job, batch: list[Forecast], origin: Callable[[date],
     run, entries = desk.run, []
     with run.engine.begin() as connection:
         for row, forecast in zip(job.rows[job.done :], batch, strict=False):
+            old = audit.load(connection, job.stored[forecast.as_of]) if job.reason else None
+            if old and _stands(old, forecast, desk.valuation(row)):
+                continue
             key = forecast.fit.as_of, forecast.fit.input_hash
             if key not in job.fit_ids:
                 job.fit_ids[key] = fits.store(connection, job.series, forecast.fit, desk.ingest_id, run.id)
-            entries.append(forecasts.Entry(forecast, desk.valuation(row), job.fit_ids[key], origin(forecast.as_of)))
+            entry = forecasts.Entry(forecast, desk.valuation(row), job.fit_ids[key], origin(forecast.as_of))
+            entries.append(
+                replace(entry, origin=old.origin, revision=old.revision + 1, reason=job.reason) if old else entry
+            )
         forecasts.store(connection, job.series, entries, desk.ingest_id, run.id)
         if job.series.model == desk.portfolio.model:
             forecasts.make_official(connection, desk.name, job.series.model, batch[0].as_of, batch[-1].as_of)
-    job.done += len(batch)
+    job.done, job.written = job.done + len(batch), job.written + len(entries)
     _show(desk, job)
+
+
+def _stands(old: audit.Stored, new: Forecast, book: Valuation) -> bool:
+    figures = {(figure.horizon, figure.level): figure for figure in new.figures}
+    agreed = all(figure.agrees_with(figures[figure.horizon, figure.level]) for figure in old.figures)
+    return agreed and old.valuation.symbols == book.symbols and math.isclose(old.valuation.value, book.value)
 
 
 def _show(desk: Desk, job: Job) -> None:

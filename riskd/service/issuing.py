@@ -1,7 +1,8 @@
 """Writing a rendered report to its files, and mailing it."""
 
 import logging
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -13,8 +14,10 @@ from riskd.reports import mail as post
 from riskd.reports.branding import Brand, load_logo
 from riskd.reports.paths import report_path
 from riskd.reports.rendering import BrokenTemplate, Rendered
+from riskd.service import alerts, dispatch
 from riskd.service.run import Run
-from riskd.store import reports
+from riskd.store import locks, outbox, reports
+from riskd.store.handles import Connection
 
 log = logging.getLogger(__name__)
 
@@ -51,42 +54,85 @@ def branded(run: Run, render: Callable[[Brand], Rendered]) -> Rendered:
 
 def issue_once(run: Run, issue: Issue, rendered: Rendered, *, mail: bool) -> Publication:
     """Write the files if they are missing or out of date, and mail whoever has not had them."""
-    record, owed = owed_to(run, issue, urgent=rendered.urgent)
+    record, owed = owed_to(run, issue, urgent=bool(rendered.actions))
     if owed and not mail:
         name = issue.portfolio or issue.kind
         log.info("%s: %s is before the last run, so it is not mailed. Use `riskd report --send`.", name, issue.day)
         owed = []
-    files = _files(run, issue, rendered)
-    page = next(iter(files))
-    if owed or not (record and all(path.is_file() for path in files) and page.read_bytes() == files[page]):
-        return issue_now(run, issue, rendered, run.id, owed)
-    return _publication(run, issue, rendered)
+    if mail and issue.portfolio and rendered.actions:
+        alert = alerts.Alert(rendered.subject, rendered.actions, [], issue.day, issue.portfolio, key=issue.kind)
+        with run.engine.begin() as connection:
+            alerts.enqueue(connection, run.config, alert, run.id)
+    files, publication = _files(run, issue, rendered), _publication(run, issue, rendered)
+    written = all(map(os.path.isfile, files)) and publication.html.read_bytes() == files[publication.html]
+    return publication if record and written and not owed else issue_now(run, issue, rendered, run.id, owed)
 
 
 def owed_to(run: Run, issue: Issue, *, urgent: bool = False) -> tuple[reports.ReportRecord | None, list[str]]:
     with run.engine.begin() as connection:
         record = reports.find(connection, *issue)
     recipients = run.config.recipients(issue.portfolio, issue.kind, urgent=urgent)
-    return record, [recipient for recipient in recipients if not (record and recipient in record.mailed_to)]
+    settled = record.mailed_to | (record.refused if run.unattended else set()) if record else set()
+    return record, [recipient for recipient in recipients if recipient not in settled]
 
 
 def issue_now(run: Run, issue: Issue, rendered: Rendered, issued_by: int, recipients: Sequence[str]) -> Publication:
+    """The report is recorded and its mail queued in one transaction. The mail does not need the files."""
     publication = _publication(run, issue, rendered)
-    try:
-        for path, content in _files(run, issue, rendered).items():
-            write_whole(path, content)
-    except OSError as error:
-        folder = publication.html.parent
-        failure = RiskdError(f"Cannot write the report in {folder} ({error.strerror}). Check that folder.")
-        if not recipients:
-            raise failure from error
-        run.fail(issue.portfolio, failure)  # The mail does not need the files.
     html, pdf = (str(path.relative_to(run.config.folder)) for path in (publication.html, publication.pdf))
     with run.engine.begin() as connection:
+        locks.for_transaction(connection, f"report {issue}")
+        if (failure := _write(_files(run, issue, rendered))) and not recipients:
+            raise failure
         report_id = reports.record(connection, *issue, html, pdf, issued_by)
-    if recipients:
-        _mail(run, issue, report_id, rendered, recipients)
+        queued = enqueue(connection, run, rendered, recipients, report_id=report_id)
+    if failure:
+        run.fail(issue.portfolio, failure)
+    send(run, issue, queued)
     return publication
+
+
+def enqueue(
+    connection: Connection,
+    run: Run,
+    rendered: Rendered,
+    recipients: Sequence[str],
+    *,
+    report_id: int | None = None,
+    key: str | None = None,
+) -> int | None:
+    if not (recipients and run.config.mail):  # The configuration refuses the one without the other.
+        return None
+    mail = post.compose(run.config.mail.sender, recipients, rendered)
+    message = outbox.Message(rendered.subject, mail["Message-ID"], mail.as_bytes(), run.id, report_id, key)
+    return outbox.add(connection, message, recipients)
+
+
+def send(run: Run, issue: Issue, queued: int | None) -> None:
+    """After all that waits before it."""
+    if queued is None:
+        return
+    dispatch.flush(run.config, run.engine)
+    with run.engine.begin() as connection:
+        refused = outbox.refusals(connection, queued)
+    for refusal in dict.fromkeys(refused.values()):
+        who, what = (
+            ", ".join(who for who, own in refused.items() if own == refusal),
+            "report" if issue.portfolio else issue.kind,
+        )
+        fate = "" if refusal.permanent else " It waits in the outbox."
+        run.fail(
+            issue.portfolio, RiskdError(f"The {what} was not mailed to {who}: {refusal.reason}{fate}"), of_mail=True
+        )
+
+
+def _write(files: Mapping[Path, bytes]) -> RiskdError | None:
+    for path, content in files.items():
+        try:
+            write_whole(path, content)
+        except OSError as error:
+            return RiskdError(f"Cannot write the report in {path.parent} ({error.strerror}). Check that folder.")
+    return None
 
 
 def _publication(run: Run, issue: Issue, rendered: Rendered) -> Publication:
@@ -95,24 +141,7 @@ def _publication(run: Run, issue: Issue, rendered: Rendered) -> Publication:
 
 
 def _files(run: Run, issue: Issue, rendered: Rendered) -> dict[Path, bytes]:
-    """The page first."""
+    """The page last, since it is by the page that they are known to be up to date."""
     own = _publication(run, issue, rendered)
     figures = {own.html.with_suffix(".csv"): rendered.csv} if rendered.csv else {}
-    return {own.html: rendered.page.encode(), own.pdf: rendered.pdf, **figures}
-
-
-def _mail(run: Run, issue: Issue, report_id: int, rendered: Rendered, recipients: Sequence[str]) -> None:
-    settings, what = run.config.mail, "report" if issue.portfolio else issue.kind
-    assert settings is not None  # The configuration refuses recipients without it.
-    message = post.compose(settings.sender, recipients, rendered)
-    refused = post.send(settings, run.config.folder, message, recipients)
-    with run.engine.begin() as connection:
-        for recipient in recipients:
-            reports.record_delivery(
-                connection, report_id, recipient, message["Message-ID"], refused.get(recipient), run.id
-            )
-    if accepted := [recipient for recipient in recipients if recipient not in refused]:
-        log.info("%s: mailed to %s", issue.portfolio or issue.kind, ", ".join(accepted))
-    for reason in dict.fromkeys(refused.values()):
-        who = ", ".join(recipient for recipient, its in refused.items() if its == reason)
-        run.fail(issue.portfolio, RiskdError(f"The {what} was not mailed to {who}: {reason} The next run tries again."))
+    return {own.pdf: rendered.pdf, **figures, own.html: rendered.page.encode()}

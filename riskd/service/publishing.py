@@ -1,22 +1,28 @@
 """Which reports are due, and rendering them from stored figures."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from datetime import date
 from functools import partial
 
-from riskd.errors import InputError, RiskdError
+from riskd.config.schedule import Expectation
+from riskd.errors import InputError, RiskdError, listing
 from riskd.reports.branding import Brand
 from riskd.reports.daily import DailyReport
 from riskd.reports.rendering import Rendered, render, render_summary, render_validation
 from riskd.reports.summary import Summary
+from riskd.service import alerts
+from riskd.service.alerts import Alert
 from riskd.service.analysing import analyse
 from riskd.service.desk import portfolio_lock
-from riskd.service.issuing import Issue, Publication, branded, issue_now, issue_once, owed_to
+from riskd.service.issuing import Issue, Publication, branded, enqueue, issue_now, issue_once, owed_to, send
 from riskd.service.run import Run
 from riskd.service.validating import validate
-from riskd.store import locks, reports, runs, snapshots, valuations
+from riskd.store import locks, outbox, reports, runs, snapshots, valuations
 from riskd.store.handles import Connection
+
+log = logging.getLogger(__name__)
 
 DAILY, VALIDATION, SUMMARY = "daily", "validation", "summary"
 
@@ -28,6 +34,28 @@ def publish_once(run: Run, portfolio: str, day: date, *, mail: bool) -> Publicat
             raise RiskdError(f"There is no official forecast as of {day}, so there is no report.")
     issue = Issue(portfolio, day, DAILY)
     return issue_once(run, issue, _render(run, issue, run.id), mail=mail)
+
+
+def publish_stale(run: Run, portfolio: str, day: date, expected: Expectation, lacking: Sequence[str]) -> None:
+    """The expected day has no forecast. The operator is told; and after a deadline, readers get the last report again.
+
+    No forecast is made up for that day: when its prices come, it is forecast late, and scored as it should be.
+    """
+    config, key = run.config, f"stale {expected.day} {portfolio}"
+    lines = [f"There is no price for {expected.day} for {listing(lacking)}. The last forecast is as of {day}."]
+    alert = Alert(f"riskd: no new prices for {portfolio}", lines, config.alerts.recipients, expected.day, portfolio)
+    recipients, queued = config.recipients(portfolio, DAILY, urgent=True), None
+    log.warning("%s: %s", portfolio, lines[0])
+    with run.engine.begin() as connection:
+        alerts.enqueue(connection, config, alert, run.id)
+        if expected.deadline and recipients and not outbox.has(connection, key):
+            snapshot, problems = (
+                snapshots.load(connection, portfolio, day, day),
+                _problems(connection, portfolio, run.id),
+            )
+            rendered = branded(run, partial(render, DailyReport(snapshot, problems, expected.day, lacking)))
+            queued = enqueue(connection, run, rendered, recipients, key=key)
+    send(run, Issue(portfolio, day, DAILY), queued)
 
 
 def publish_scheduled(run: Run, portfolio: str, day: date) -> Iterator[Publication]:
@@ -67,7 +95,7 @@ def publish_again(run: Run, portfolio: str | None, day: date | None, kind: str, 
     issue, issued_by = Issue(portfolio, found, kind), record.run_id if record else run.id
     with portfolio_lock(run, portfolio) if portfolio and kind == VALIDATION else nullcontext():
         rendered = _render(run, issue, issued_by)
-    recipients = run.config.recipients(portfolio, kind, urgent=rendered.urgent) if mail else []
+    recipients = run.config.recipients(portfolio, kind, urgent=bool(rendered.actions)) if mail else []
     return issue_now(run, issue, rendered, issued_by, recipients)
 
 

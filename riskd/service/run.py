@@ -1,26 +1,32 @@
 """One command's work on the database: its identity, and the failures that it carries on past."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TypeVar
 
+from riskd.config.pricing import pricing_of
 from riskd.config.settings import Config
 from riskd.errors import InputError, RiskdError
+from riskd.logs import RUN_ID
 from riskd.store import runs
-from riskd.store.database import describe, open_database
+from riskd.store.database import Outage, describe, is_outage, open_database
 from riskd.store.handles import Engine
 
 log = logging.getLogger(__name__)
 
 # Told a task's label, the days done and the days in all.
 Progress = Callable[[str, int, int], None]
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class Failure:
     portfolio: str | None
     bad_input: bool
+    of_mail: bool = False  # The outbox sees to those, so they are no reason to run again.
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,7 @@ class Run:
     config: Config
     engine: Engine
     progress: Progress
+    unattended: bool = False
     failures: list[Failure] = field(default_factory=list)
     said: set[str] = field(default_factory=set)
 
@@ -38,16 +45,18 @@ class Run:
         try:
             yield
         except Exception as error:
+            if is_outage(error):  # Its locks are gone, so the whole run must begin again.
+                raise
             self.fail(portfolio, error)
 
-    def fail(self, portfolio: str | None, error: Exception) -> None:
+    def fail(self, portfolio: str | None, error: Exception, *, of_mail: bool = False) -> None:
         expected = isinstance(error, RiskdError)
         message = str(error) if expected else f"{type(error).__name__}: {describe(error)}"
         # Without prices every portfolio fails in turn, which would bury the message that matters.
         follows = portfolio and isinstance(error, InputError) and Failure(None, True) in self.failures
         text = f"{portfolio}: {message}" if portfolio else message
         log.log(logging.DEBUG if follows else logging.ERROR, "%s", text, exc_info=None if expected else error)
-        self.failures.append(Failure(portfolio, isinstance(error, InputError)))
+        self.failures.append(Failure(portfolio, isinstance(error, InputError), of_mail))
         runs.add_problem(self.engine, self.id, portfolio, message)
 
     def fail_once(self, error: RiskdError) -> None:
@@ -66,5 +75,35 @@ class Run:
 
 @contextmanager
 def start_run(config: Config, command: str, progress: Progress = lambda *_: None) -> Iterator[Run]:
-    with open_database(config) as engine, runs.recorded(engine, command) as run_id:
-        yield Run(run_id, config, engine, progress)
+    with open_database(config, reconnect=False) as engine, runs.recorded(engine, command, pricing_of(config)) as run_id:
+        outer = RUN_ID.set(run_id)
+        try:
+            yield Run(run_id, config, engine, progress)
+        finally:
+            RUN_ID.reset(outer)
+
+
+def pauses(longest: float = 30.0) -> Iterator[float]:
+    """Seconds between tries."""
+    pause = 1.0
+    while True:
+        yield pause
+        pause = min(2.0 * pause, longest)
+
+
+def persevere(config: Config, command: str, progress: Progress, work: Callable[[Run], Result]) -> tuple[Run, Result]:
+    """Work that resumes where it stopped. If the database is lost on the way, a new run finishes it."""
+    waits, give_up_at = pauses(), None
+    while True:
+        connected = False
+        try:
+            with start_run(config, command, progress) as run:
+                connected = True
+                return run, work(run)
+        except Outage as outage:
+            if connected:
+                give_up_at = time.monotonic() + config.database.patience_seconds
+            if give_up_at is None or time.monotonic() >= give_up_at:
+                raise
+            log.warning("%s Trying again in %g s.", outage, pause := next(waits))
+            time.sleep(pause)

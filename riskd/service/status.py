@@ -5,7 +5,8 @@ from datetime import date, datetime
 
 from riskd.config.settings import Config
 from riskd.reports.daily import DailyReport
-from riskd.store import runs, snapshots
+from riskd.reports.formats import count
+from riskd.store import locks, outbox, runs, snapshots
 from riskd.store.database import open_database
 
 LONGEST_CLOSURE_DAYS = 5  # Easter and Christmas close markets for four or five.
@@ -32,6 +33,8 @@ class Status:
     next_run: datetime
     portfolios: list[PortfolioStatus]
     problems: list[str]
+    overdue: bool
+    daemon: bool  # Whether one is at work on this database.
 
 
 def status(config: Config) -> Status:
@@ -42,6 +45,11 @@ def status(config: Config) -> Status:
         problems = list(last.problems) if last else []
         if last and last.status == "interrupted":
             problems.append(f"Run {last.id} was interrupted. The next run finishes its work.")
+        began, daemon = runs.last_finished_start(connection), locks.is_held(connection, locks.DAEMON)
+        if missed := began and config.schedule.overdue_since(began):
+            cure = "See the daemon's log." if daemon else "No daemon is running. Use `riskd serve` or `riskd run`."
+            problems.insert(0, f"The run of {missed:%Y-%m-%d %H:%M %Z} is overdue. {cure}")
+        problems += map(_undelivered, outbox.trouble(connection))
         for name in config.portfolios:
             day = snapshots.latest_day(connection, name)
             if day is None:
@@ -53,7 +61,13 @@ def status(config: Config) -> Status:
             problems += [f"{name}: {sentence}" for sentence in (*report.actions, *report.notices)]
             if (age := (now.date() - day).days) > LONGEST_CLOSURE_DAYS:
                 problems.append(f"{name}: The last forecast, as of {day}, is {age:,} days old.")
-    return Status(last, config.schedule.next_after(now), portfolios, problems)
+    return Status(last, config.schedule.next_after(now), portfolios, problems, bool(missed), daemon)
+
+
+def _undelivered(own: outbox.Trouble) -> str:
+    fate = "failed for good" if own.status == outbox.FAILED else "waiting in the outbox"
+    said = f"{count(own.messages, 'message')} for {own.recipient} {fate}, since {own.since:%Y-%m-%d}"
+    return f'{said}. The latest is "{own.subject}": {own.error or "it has not been tried yet."}'
 
 
 def _summary(report: DailyReport) -> PortfolioStatus:

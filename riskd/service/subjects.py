@@ -16,6 +16,7 @@ from riskd.forecasting.book import Book
 from riskd.market import fx
 from riskd.market.quotes import Quotes
 from riskd.market.terms import Terms, whole_currency
+from riskd.market.valuation import Valuation
 from riskd.models.base import Fit
 from riskd.models.spec import ModelSpec
 from riskd.service.desk import day_rule
@@ -72,10 +73,11 @@ class Market:
             self.loaded = load_quotes(self.connection, self.config, held, [home], self.through, self.ingest_id)[0]
         return self.loaded
 
-    def book(self, held: Sequence[Terms], sensitivities: Array, day: date) -> Book:
-        """Its history ends on that day."""
+    def book(self, valued: Valuation, held: Sequence[Terms], sensitivities: Array) -> Book:
+        """Of those holdings or others, with a history that ends on the valuation's day."""
         quotes, rule = self.quotes(held), day_rule(self.config, self.portfolio)
-        return Book(quotes.history(held, quotes.valuation_days_through(held, rule, day)), sensitivities)
+        days = quotes.valuation_days_through(held, rule, [valued.as_of, valued.opened_on or valued.as_of])
+        return Book(quotes.history(held, days), sensitivities)
 
     def subject(self, held: Sequence[Terms], book: Book, spec: ModelSpec, fit: Fit) -> Subject:
         """Its quotes also have the series that the portfolio's shocks name."""

@@ -84,7 +84,7 @@ def _answer(market: Market, official: ModelDay, question: Question) -> WhatIf:
     before = np.array([own.get(terms.symbol, 0.0) for terms in held])
     traded = np.array([_sensitivity(terms, price, question) for terms, price in zip(held, worth, strict=True)])
     to_money = np.where([terms.differenced for terms in held], worth, 1.0)
-    history = market.book(held, before, book.as_of).history
+    history = market.book(book, held, before).history
     sides, last = [Book(history, amounts) for amounts in (before, before + traded)], len(history.days) - 1
     if added:
         sides[1].require(last)

@@ -13,8 +13,10 @@ from riskd.errors import InputError
 from riskd.store.bulk import driver_cursor
 
 # A cursor takes exactly one statement, so no COMMIT can slip out of the read-only transaction.
+# A superuser, as the embedded server's is, could still write files through functions, and so steps down.
 OPEN = """
     SET TRANSACTION READ ONLY;
+    SELECT set_config('role', 'pg_read_all_data', true) WHERE current_setting('is_superuser') = 'on';
     SET LOCAL search_path = risk, public;
     SET LOCAL datestyle = ISO;
     SELECT set_config('riskd.query', %s, true);
@@ -54,5 +56,5 @@ def query(engine: Engine, statement: str) -> Iterator[Answer]:
             # Classes 08 and 57 are the connection's or the server's fault, not the query's.
             if not error.pgcode or error.pgcode.startswith(("08", "57")):
                 raise
-            hint = READ_ONLY if error.pgcode in ("25006", "42P11") else error.diag.message_hint or ""
+            hint = READ_ONLY if error.pgcode in ("25006", "42P11", "42501") else error.diag.message_hint or ""
             raise InputError(f"The query failed: {error.diag.message_primary}. {hint}".strip()) from None

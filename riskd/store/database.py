@@ -15,6 +15,22 @@ from riskd.store.embedded.client import embedded_server
 
 EMBEDDED_FOLDER = ".riskd"
 EMBEDDED_URL = "postgresql://riskd@/postgres?host={socket}&port=5432"
+FAILURES = (DBAPIError, psycopg2.Error)
+# Either end finds out within about a minute that the other is gone, and so the locks of a dead host are freed.
+KEEPALIVES = {"keepalives_idle": "30", "keepalives_interval": "10", "keepalives_count": "3"}
+
+
+class Outage(RiskdError):
+    """The database cannot be reached, or the connection to it was lost."""
+
+
+def is_outage(error: BaseException) -> bool:
+    cause = error.orig if isinstance(error, DBAPIError) else error
+    if not isinstance(cause, psycopg2.Error):
+        return False
+    if cause.pgcode:  # A lost connection, a server that stops or starts, or one that has no room.
+        return cause.pgcode.startswith(("08", "57P", "53300"))
+    return type(cause) in (psycopg2.OperationalError, psycopg2.InterfaceError, psycopg2.DatabaseError)
 
 
 @contextmanager
@@ -28,24 +44,26 @@ def database_url(config: Config) -> Iterator[str]:
 
 
 @contextmanager
-def open_database(config: Config, *, check_schema: bool = True) -> Iterator[Engine]:
+def open_database(config: Config, *, check_schema: bool = True, reconnect: bool = True) -> Iterator[Engine]:
+    """Work that holds locks must not `reconnect`: they were lost with the connection."""
     with database_url(config) as url:
-        engine = engine_for(url)
+        engine = engine_for(url, reconnect=reconnect)
         try:
             if check_schema:
                 with engine.begin() as connection:
                     schema.require_current(connection)
             yield engine
-        except (DBAPIError, psycopg2.Error) as error:
-            raise RiskdError(f"The database at {without_password(url)} failed: {describe(error)}") from error
+        except FAILURES as error:
+            kind = Outage if is_outage(error) else RiskdError
+            raise kind(f"The database at {without_password(url)} failed: {describe(error)}") from error
         finally:
             engine.dispose()
 
 
-def engine_for(url: str) -> Engine:
+def engine_for(url: str, *, reconnect: bool = True) -> Engine:
     parsed = _parse(url).set(drivername="postgresql+psycopg2")
-    defaults = {"connect_timeout": "15", "application_name": "riskd", "client_encoding": "utf8"}
-    return create_engine(parsed.update_query_dict({**defaults, **parsed.query}), pool_pre_ping=True)
+    defaults = {"connect_timeout": "15", "application_name": "riskd", "client_encoding": "utf8", **KEEPALIVES}
+    return create_engine(parsed.update_query_dict({**defaults, **parsed.query}), pool_pre_ping=reconnect)
 
 
 def without_password(url: str) -> str:

@@ -22,6 +22,8 @@ class Entry:
     valuation: Valuation
     fit_id: int
     origin: str
+    revision: int = 1
+    reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ def stamps(connection: Connection, portfolio: str, model: str, first: date, last
         .order_by(forecasts.c.revision)
     )
     return {day: Stamp(version, digest) for day, version, digest in connection.execute(query)}
+
+
+def models_between(connection: Connection, portfolio: str, first: date, last: date) -> list[str]:
+    query = select(forecasts.c.model).filter_by(portfolio=portfolio).where(forecasts.c.as_of.between(first, last))
+    return list(connection.scalars(query.distinct().order_by(forecasts.c.model)))
 
 
 def scored_spans(connection: Connection, portfolio: str, first: date, last: date) -> list[tuple[date, date]]:
@@ -81,8 +88,9 @@ def store(connection: Connection, series: Series, entries: Sequence[Entry], inge
     kept = ("as_of", "fallback", "notes", "cautions", "quantiles", "volatilities", "input_hash")
     heads, lines = [], []
     for forecast_id, valuation_id, entry in zip(ids, valuation_ids, entries, strict=True):
-        links = {"id": forecast_id, "valuation_id": valuation_id, "fit_id": entry.fit_id, "revision": 1}
-        heads.append({**shared, **links, "origin": entry.origin, **{k: getattr(entry.forecast, k) for k in kept}})
+        links = {"id": forecast_id, "valuation_id": valuation_id, "fit_id": entry.fit_id}
+        own = {name: getattr(entry, name) for name in ("origin", "revision", "reason")}
+        heads.append({**shared, **links, **own, **{k: getattr(entry.forecast, k) for k in kept}})
         lines += [{"forecast_id": forecast_id, **asdict(figure)} for figure in entry.forecast.figures]
     bulk.insert(connection, forecasts, heads)
     bulk.insert(connection, figures, lines)

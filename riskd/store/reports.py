@@ -6,13 +6,14 @@ from datetime import date
 from sqlalchemy import Connection, exists, func, select, text
 from sqlalchemy.dialects.postgresql import insert
 
-from riskd.store.tables import IS_OFFICIAL, deliveries, forecasts, reports, runs
+from riskd.store.tables import IS_OFFICIAL, deliveries, forecasts, outbox, outbox_recipients, reports, runs
 
 
 @dataclass(frozen=True)
 class ReportRecord:
     run_id: int
-    mailed_to: set[str]
+    mailed_to: set[str]  # With those whose mail waits in the outbox.
+    refused: set[str]  # For good.
 
 
 def find(connection: Connection, portfolio: str | None, day: date, kind: str) -> ReportRecord | None:
@@ -20,7 +21,9 @@ def find(connection: Connection, portfolio: str | None, day: date, kind: str) ->
     if row is None:
         return None
     accepted = select(deliveries.c.recipient).filter_by(report_id=row.id, error=None)
-    return ReportRecord(row.run_id, set(connection.scalars(accepted)))
+    queued = select(outbox_recipients.c.recipient).join(outbox).where(outbox.c.report_id == row.id)
+    waiting, refused = (queued.where(outbox_recipients.c.status == status) for status in ("pending", "failed"))
+    return ReportRecord(row.run_id, set(connection.scalars(accepted.union(waiting))), set(connection.scalars(refused)))
 
 
 def last_received(connection: Connection, portfolio: str, kind: str, before: date) -> tuple[date | None, list[date]]:

@@ -1,16 +1,19 @@
 """The record of each command that stores something."""
 
-from collections.abc import Iterator
+import hashlib
+import json
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 
-from sqlalchemy import Connection, Engine, func, insert, select, update
+from sqlalchemy import Connection, Engine, func, select, update
+from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import SQLAlchemyError
 
 from riskd.store import bulk, locks
-from riskd.store.database import describe
-from riskd.store.tables import problems, runs
+from riskd.store.database import describe, is_outage
+from riskd.store.tables import pricings, problems, runs
 from riskd.version import __version__
 
 
@@ -24,16 +27,17 @@ class RunRecord:
 
 
 @contextmanager
-def recorded(engine: Engine, command: str) -> Iterator[int]:
+def recorded(engine: Engine, command: str, pricing: Mapping[str, object]) -> Iterator[int]:
     """A new run's identifier. The run holds a lock, by which others can tell whether it is still alive."""
     with engine.begin() as connection:
         mark_dead_runs(connection)
+        pricing_id = _pricing_id(connection, pricing)
         (run_id,) = bulk.reserve_ids(connection, runs, 1)
     with locks.held(engine, f"run {run_id}"):
         with engine.begin() as connection:
-            connection.execute(
-                insert(runs).values(id=run_id, command=command, status="running", code_version=__version__)
-            )
+            # By this machine's clock, which is the one that the schedule follows.
+            known = {"code_version": __version__, "pricing_id": pricing_id, "started_at": datetime.now(UTC)}
+            connection.execute(insert(runs).values(id=run_id, command=command, status="running", **known))
         try:
             yield run_id
         except BaseException as error:
@@ -41,7 +45,7 @@ def recorded(engine: Engine, command: str) -> Iterator[int]:
             with suppress(SQLAlchemyError):
                 if isinstance(error, Exception):
                     add_problem(engine, run_id, None, describe(error))
-                _finish(engine, run_id, interrupted=not isinstance(error, Exception))
+                _finish(engine, run_id, interrupted=is_outage(error) or not isinstance(error, Exception))
             raise
         _finish(engine, run_id, interrupted=False)
 
@@ -57,6 +61,32 @@ def problems_for(connection: Connection, run_id: int, portfolio: str) -> list[st
     concerns = problems.c.portfolio.is_(None) | (problems.c.portfolio == portfolio)
     query = select(problems.c.message).where(problems.c.run_id == run_id, concerns).order_by(problems.c.id)
     return list(connection.scalars(query))
+
+
+def problems_except(connection: Connection, run_id: int, portfolios: Collection[str]) -> list[str]:
+    """Those that `problems_for` gives for none of these."""
+    own = problems.c.portfolio
+    query = select(func.concat_ws(": ", own, problems.c.message)).filter_by(run_id=run_id).order_by(problems.c.id)
+    return list(connection.scalars(query.where(own.not_in(portfolios), own.is_not(None)) if portfolios else query))
+
+
+def mark_waiting(engine: Engine, run_id: int) -> None:
+    with engine.begin() as connection:
+        connection.execute(update(runs).filter_by(id=run_id).values(waiting=True))
+
+
+def last_success(connection: Connection) -> datetime | None:
+    query = select(runs.c.finished_at).filter_by(command="run", status="succeeded", waiting=None)
+    finished: datetime | None = connection.scalar(query.order_by(runs.c.id.desc()).limit(1))
+    return finished
+
+
+def last_finished_start(connection: Connection) -> datetime | None:
+    """When the last cycle began that came to its end; or if none has, the first."""
+    cycles = select(runs.c.started_at).filter_by(command="run").limit(1)
+    ended = cycles.filter_by(waiting=None).where(runs.c.status.in_(["succeeded", "failed"])).order_by(runs.c.id.desc())
+    began: datetime | None = connection.scalar(ended) or connection.scalar(cycles.order_by(runs.c.id))
+    return began
 
 
 def last_cycle(connection: Connection) -> RunRecord | None:
@@ -75,8 +105,14 @@ def mark_dead_runs(connection: Connection) -> None:
             connection.execute(update(runs).where(runs.c.id == run_id, running).values(status="interrupted"))
 
 
+def _pricing_id(connection: Connection, pricing: Mapping[str, object]) -> int:
+    digest = hashlib.sha256(json.dumps(pricing, sort_keys=True).encode()).digest()
+    connection.execute(insert(pricings).values(digest=digest, content=pricing).on_conflict_do_nothing())
+    return int(connection.execute(select(pricings.c.id).filter_by(digest=digest)).scalar_one())
+
+
 def _finish(engine: Engine, run_id: int, *, interrupted: bool) -> None:
     with engine.begin() as connection:
         failed = connection.scalar(select(func.count()).where(problems.c.run_id == run_id))
         status = "interrupted" if interrupted else "failed" if failed else "succeeded"
-        connection.execute(update(runs).where(runs.c.id == run_id).values(status=status, finished_at=func.now()))
+        connection.execute(update(runs).where(runs.c.id == run_id).values(status=status, finished_at=datetime.now(UTC)))

@@ -25,24 +25,24 @@ CONTEXT_OPTIONS: dict[str, Any] = {
 
 def require_current(connection: Connection) -> None:
     """Migrate an empty database. An older one is left for the operator, who may want a backup first."""
-    found = _version(connection)
+    found = version(connection)
     if found is None:
         upgrade(connection)
-    elif found != _known()[0]:
+    elif found != versions()[0]:
         raise InputError(
-            f"The database has schema version {found}, and this riskd needs {_known()[0]}. "
+            f"The database has schema version {found}, and this riskd needs {versions()[0]}. "
             "Back it up, then run `riskd db upgrade`."
         )
 
 
-def upgrade(connection: Connection) -> tuple[str | None, str]:
+def upgrade(connection: Connection, target: str | None = None) -> tuple[str | None, str]:
     """Apply every missing migration in the caller's transaction. Returns the versions before and after."""
     locks.for_transaction(connection, "schema")
-    before = _version(connection)
+    before = version(connection)
     config = alembic_config()
     config.attributes["connection"] = connection
-    command.upgrade(config, "head")
-    return before, _known()[0]
+    command.upgrade(config, target or "head")
+    return before, target or versions()[0]
 
 
 def prepare(connection: Connection) -> None:
@@ -58,17 +58,17 @@ def alembic_config() -> Config:
 
 
 @cache
-def _known() -> list[str]:
+def versions() -> list[str]:
     """Newest first."""
     return [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()]
 
 
-def _version(connection: Connection) -> str | None:
+def version(connection: Connection) -> str | None:
     server = int((connection.dialect.server_version_info or (0,))[0])
     if server < OLDEST_SERVER:
         raise InputError(f"The server runs PostgreSQL {server}. riskd needs {OLDEST_SERVER} or later.")
     found = MigrationContext.configure(connection, opts={"version_table_schema": SCHEMA}).get_current_revision()
-    if found is not None and found not in _known():
+    if found is not None and found not in versions():
         raise InputError(f"The database has schema version {found}, from a newer riskd. Upgrade riskd.")
     return found
 

@@ -22,6 +22,7 @@ from riskd.models.spec import ModelSpec
 from riskd.store import (
     actuals,
     analyses,
+    audit,
     contributions,
     fits,
     issues,
@@ -79,6 +80,8 @@ class ModelDay:
     stressed: list[Part]
     forecast_id: int
     breakdown: Breakdown | None
+    revision: int
+    reason: str | None
 
     @property
     def capital(self) -> Charge | None:
@@ -114,6 +117,7 @@ class Snapshot:
     limits: list[limits.Standing]  # Most used first.
     unseen_breaches: dict[str, list[date]]  # By limit: its days in breach between the last report seen and this.
     restated_losses: list[restated.Loss]  # Found since the last report seen.
+    restatements: list[audit.Restatement]  # Made since then.
     tags: list[contributions.TagTotal]
     charted: list[str]  # The holdings with the largest shares of VaR.
     trends: list[contributions.Trend]
@@ -137,8 +141,8 @@ def load(connection: Connection, portfolio: str, day: date, seen_day: date | Non
     before = latest_day(connection, portfolio, date.fromordinal(day.toordinal() - 1))
     previous = last_seen = _model_days(connection, portfolio, before, as_seen=True)[0] if before else None
     received, undelivered = reports.last_received(connection, portfolio, "daily", day)
-    if (received := seen_day or received) and received != before:
-        (last_seen,) = _model_days(connection, portfolio, received, as_seen=True)
+    if (received := seen_day or received or before) and previous and (received != before or previous.revision > 1):
+        (last_seen,) = _model_days(connection, portfolio, received, as_seen=True, first=True)
     counted = {"portfolio": portfolio, "level": LEVEL, "day": day, "days": official.light.days if official.light else 0}
     backtest = [ScoredDay(*row) for row in connection.execute(BACKTEST, counted)][::-1]
     since = backtest[0].date if backtest else day
@@ -168,6 +172,7 @@ def load(connection: Connection, portfolio: str, day: date, seen_day: date | Non
         limits=uses.get(day, []),
         unseen_breaches=unseen,
         restated_losses=restated.found_since(connection, portfolio, seen.valuation.as_of, day),
+        restatements=audit.restatements(connection, portfolio, day, (seen.run_id, official.run_id)),
         tags=contributions.totals(connection, portfolio, official.name, day),
         charted=charted,
         trends=contributions.trends(connection, portfolio, charted, day - CHARTED_SPAN, day),
@@ -187,10 +192,13 @@ def _charted(model: ModelDay) -> list[str]:
     return [terms.symbol for terms in ranked if terms.differenced == ranked[0].differenced][:MOST_CHARTED]
 
 
-def _model_days(connection: Connection, portfolio: str, day: date, *, as_seen: bool = False) -> list[ModelDay]:
+def _model_days(
+    connection: Connection, portfolio: str, day: date, *, as_seen: bool = False, first: bool = False
+) -> list[ModelDay]:
     """The official model first. `as_seen` gives it alone, with the zone and capital that its own run reported.
 
-    So a restatement, as after late actual P&L, shows as a change in the next report.
+    So a restatement, as after late actual P&L, shows as a change in the next report. `first` gives the
+    forecast as it was first published.
     """
     official = connection.scalar(select(t.official_models.c.model).filter_by(portfolio=portfolio, as_of=day))
     kept = (
@@ -198,6 +206,8 @@ def _model_days(connection: Connection, portfolio: str, day: date, *, as_seen: b
         "model",
         "fit_id",
         "origin",
+        "revision",
+        "reason",
         "fallback",
         "notes",
         "cautions",
@@ -212,7 +222,7 @@ def _model_days(connection: Connection, portfolio: str, day: date, *, as_seen: b
         .join(t.model_versions)
         .where(t.forecasts.c.portfolio == portfolio, t.forecasts.c.as_of == day)
         .ext(distinct_on(t.forecasts.c.model))
-        .order_by(t.forecasts.c.model, t.forecasts.c.revision.desc())
+        .order_by(t.forecasts.c.model, t.forecasts.c.revision if first else t.forecasts.c.revision.desc())
     )
     rows = sorted(connection.execute(query), key=lambda row: (row.model != official, row.model))
     if as_seen:
@@ -253,6 +263,8 @@ def _model_day(
         charges=standings.charges_on(connection, portfolio, row.model, row.book_as_of, run_id),
         stressed=stressed.load(connection, [row.valuation_id]).get(row.valuation_id, []),
         forecast_id=row.id,
+        revision=row.revision,
+        reason=row.reason,
         breakdown=contributions.load(connection, row.id),
     )
 
@@ -262,7 +274,9 @@ def _fields_of(row: Row[*tuple[Any, ...]], kind: type[Standing]) -> Standing:
 
 
 def _caught_up(connection: Connection, portfolio: str, day: date) -> list[date]:
-    as_of, origin = t.forecasts.c.as_of, t.forecasts.c.origin
-    earlier = select(as_of).filter_by(portfolio=portfolio).where(as_of < day)
-    on_time = connection.scalar(earlier.where(origin == "live").order_by(as_of.desc()).limit(1)) or date.min
-    return list(connection.scalars(earlier.where(origin == "late", as_of > on_time).distinct().order_by(as_of)))
+    """A run that died before its report leaves a live day among them."""
+    as_of, issued = t.forecasts.c.as_of, t.reports.c.date
+    earlier = select(func.max(issued)).filter_by(portfolio=portfolio, kind="daily").join_from(t.reports, t.runs)
+    since = connection.scalar(earlier.where(issued < day, t.runs.c.command == "run")) or date.min
+    missed = select(as_of).filter_by(portfolio=portfolio).where(t.forecasts.c.origin != "backfill")
+    return list(connection.scalars(missed.where(as_of > since, as_of < day).distinct().order_by(as_of)))

@@ -83,6 +83,16 @@ def _revisions(table: str, *key: str, primary: bool = True) -> list[SchemaItem]:
     ]
 
 
+# See config/pricing.py.
+pricings = Table(
+    "pricings",
+    metadata,
+    _id(),
+    _required("digest", LargeBinary),
+    _required("content", JSONB),
+    UniqueConstraint("digest"),
+)
+
 runs = Table(
     "runs",
     metadata,
@@ -92,6 +102,8 @@ runs = Table(
     _required("code_version", Text),
     _now("started_at"),
     Column("finished_at", DateTime(timezone=True)),
+    Column("waiting", Boolean),  # True if it left a portfolio for a later try.
+    Column("pricing_id", ForeignKey("pricings.id")),  # Null in rows from before schema version 0006.
     _one_of("status", "running", "succeeded", "failed", "interrupted"),
     Index(None, "command", "id"),
 )
@@ -208,6 +220,7 @@ valuations = Table(
     Column("rated_on", ARRAY(Date)),
     Column("base", Double),
     Column("declared", LargeBinary),
+    Column("opened_on", Date),
     UniqueConstraint("portfolio", "as_of", "digest"),
     _finite("value"),
     CheckConstraint(
@@ -286,6 +299,7 @@ forecasts = Table(
     _one_of("origin", "live", "late", "backfill"),
     CheckConstraint("(revision > 1) = (reason IS NOT NULL)", "reason"),
     Index(None, "portfolio", "as_of"),
+    Index("forecasts_restated", "portfolio", "run_id", postgresql_where=text("revision > 1")),
 )
 
 figures = Table(
@@ -554,4 +568,32 @@ deliveries = Table(
     _now("attempted_at"),
     _reference("run_id", "runs.id"),
     Index(None, "report_id"),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    _id(),
+    Column("key", Text),
+    _required("subject", Text),
+    _required("message_id", Text),
+    _required("content", LargeBinary),  # Emptied once nobody waits for it.
+    _now("queued_at"),
+    Column("report_id", ForeignKey("reports.id")),
+    Column("run_id", ForeignKey("runs.id")),
+    UniqueConstraint("key"),
+    Index(None, "report_id"),
+)
+
+outbox_recipients = Table(
+    "outbox_recipients",
+    metadata,
+    _reference("outbox_id", "outbox.id", primary_key=True),
+    Column("recipient", Text, primary_key=True),
+    _required("status", Text),
+    _required("attempts", Integer),
+    Column("error", Text),
+    _now("updated_at"),
+    _one_of("status", "pending", "sent", "failed"),
+    Index("outbox_undelivered", "status", postgresql_where=text("status <> 'sent'")),
 )

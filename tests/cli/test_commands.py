@@ -56,6 +56,7 @@ def test_text_that_a_spreadsheet_would_run_is_guarded(ready):
         "delete from riskd_private.reports returning id",
         "select set_config('transaction_read_only', 'off', true)",
         "select nextval('riskd_private.runs_id_seq')",
+        "select pg_reload_conf()",
         "selec 1",
     ],
 )

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 import pytest
 
 from riskd.config.loading import load_config
-from riskd.config.settings import Schedule
+from riskd.config.schedule import Schedule
 from riskd.errors import InputError
 from riskd.models.spec import ModelSpec
 from riskd.service.workspace import create_starter

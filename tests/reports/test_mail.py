@@ -71,12 +71,29 @@ def test_after_an_outage_the_next_run_mails_each_recipient_once(priced, mail_ser
     server.launch()
     server.refuse = {"two@example.com"}
     assert "550 No such user" in priced.riskd("run", expect=1).err
+    assert "for two@example.com failed for good" in priced.riskd("status").out
     server.refuse = set()
     priced.riskd("run")
+    assert "two@example.com" not in priced.riskd("status").out
     priced.riskd("run")
     assert server.recipients == [["one@example.com"], ["two@example.com"]]
     priced.riskd("report", "--send")
     assert server.recipients[2:] == [["one@example.com", "two@example.com"]]
+
+
+def test_each_days_mail_outlasts_an_outage_and_keeps_its_message_id(priced, mail_server):
+    server = mail_server()
+    server.busy = True
+    for day in ("2008-12-30", "2008-12-31", "2008-12-31"):
+        priced.configure(TO, server.settings()).riskd("run", "--date", day, expect=1)
+    queued = priced.rows("select distinct id, message_id from outbox where status = 'pending' order by id")
+    server.busy = False
+    priced.riskd("run")
+    assert [(m["Subject"][:15], m["Message-ID"]) for m in server.messages] == [
+        ("book 2008-12-30", queued[0][1]),
+        ("book 2008-12-31", queued[1][1]),
+    ]
+    assert priced.rows("select sum(length(content)) from riskd_private.outbox") == [["0"]]
 
 
 def test_mail_goes_out_when_the_files_cannot_be_written(priced, mail_server):

@@ -203,20 +203,3 @@ def test_a_killed_run_is_finished_by_two_that_race(new_workspace, mail_server):
         assert_frame_equal(killed.sql(query), calm.sql(query))
     assert killed.rows("select status from runs order by run_id") == [["interrupted"], ["succeeded"], ["succeeded"]]
     assert len(server.messages) == 1
-
-
-def test_serve_runs_at_start_and_on_schedule_and_stops_on_sigterm(workspace, mail_server):
-    server, prices = mail_server(), real_prices("2008", "2008")
-    schedule = '[schedule]\ncron = "*/2 * * * * *"\n'
-    workspace.configure(QUICK + 'recipients = ["risk@example.com"]', server.settings() + schedule)
-    workspace.write_prices(prices.iloc[:-1])
-    with workspace.spawn("serve") as daemon:
-        try:
-            wait_until(lambda: server.messages)
-            workspace.write_prices(prices.iloc[-1:], "next.tmp").rename(workspace.folder / "prices/next.csv")
-            wait_until(lambda: workspace.count("runs where status = 'succeeded'") >= 4)
-        finally:
-            daemon.terminate()
-        log = daemon.communicate(timeout=30)[1]
-    assert (daemon.returncode, log.splitlines()[-1].split()[-1]) == (0, "Stopped.")
-    assert [message["Subject"][:15] for message in server.messages] == ["book 2008-12-30", "book 2008-12-31"]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import psycopg2
 import pytest
+from sqlalchemy import make_url
 
 from tests.support.workspace import Workspace, wait_until
 
@@ -26,10 +27,8 @@ def test_data_outlasts_the_server_and_nothing_else_does(embedded):
     embedded.write_prices("date,A\n2020-01-02,1\n")
     embedded.riskd("ingest")
     assert not pid_file(embedded).exists()
-    ((socket, listening),) = embedded.rows(
-        "select current_setting('unix_socket_directories'), current_setting('listen_addresses')"
-    )
-    assert (Path(socket.strip('"')).exists(), listening) == (False, "")
+    socket = make_url(embedded.riskd("db", "url").out.strip()).query["host"]
+    assert (Path(socket).exists(), embedded.rows("show listen_addresses")) == (False, [[""]])
     assert [folder.stat().st_mode for folder in embedded.folder.parents] == modes
 
     moved = Workspace(embedded.folder.rename(embedded.folder.with_name("moved")), None)

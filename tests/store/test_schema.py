@@ -122,6 +122,6 @@ def test_a_newer_database_is_refused(workspace):
 
 def test_an_older_database_asks_for_the_upgrade(workspace, monkeypatch):
     workspace.configure().riskd("db", "upgrade")
-    released = schema._known()
-    monkeypatch.setattr(schema, "_known", lambda: ["next", *released])
+    released = schema.versions()
+    monkeypatch.setattr(schema, "versions", lambda: ["next", *released])
     assert "run `riskd db upgrade`" in workspace.riskd("status", expect=2).err

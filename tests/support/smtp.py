@@ -1,5 +1,6 @@
 """A real SMTP server on loopback."""
 
+import asyncio
 import email
 import email.policy
 import socket
@@ -15,6 +16,7 @@ USER, PASSWORD = "riskd", "correct horse"
 class MailServer:
     def __init__(self, folder, security="none", login=False, certified="127.0.0.1"):
         self.messages, self.recipients, self.refuse, self.security = [], [], set(), security
+        self.busy, self.stall, self.stalled = False, False, []
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             self.port = probe.getsockname()[1]
@@ -42,12 +44,18 @@ class MailServer:
             return "530 Log in first"
         if address in self.refuse:
             return "550 No such user"
+        if self.busy:
+            return "451 Try again later"
         envelope.rcpt_tos.append(address)
         return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
+        message = email.message_from_bytes(envelope.content, policy=email.policy.default)
+        if self.stall:  # It neither answers nor keeps the message.
+            self.stalled.append(message["Message-ID"])
+            await asyncio.Event().wait()
         self.recipients.append(envelope.rcpt_tos)
-        self.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        self.messages.append(message)
         return "250 OK"
 
 

@@ -17,6 +17,7 @@ class Request:
     target: str
     headers: Message
     at: float
+    body: bytes
 
     @property
     def query(self):
@@ -82,7 +83,8 @@ class _Handler(BaseHTTPRequestHandler):
             super().handle()
 
     def do_GET(self):
-        server, request = self.server, Request(self.path, self.headers, time.monotonic())
+        sent = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        server, request = self.server, Request(self.path, self.headers, time.monotonic(), sent)
         server.requests.append(request)
         reply = server.script.pop(0) if server.script else server.answer(request)
         if isinstance(reply, Raw):
@@ -97,3 +99,5 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         self.wfile.write(body)
+
+    do_POST = do_GET

@@ -1,0 +1,69 @@
+"""`verify` and `restate`."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from riskd.cli import console
+from riskd.cli.options import Models, Portfolios, configuration, date_option
+from riskd.errors import InputError
+
+LONGEST_REASON = 500
+
+
+def verify(
+    context: typer.Context,
+    day: Annotated[date | None, date_option("--date", "Only this day. Default: all.")] = None,
+    first: Annotated[date | None, date_option("--from", "The first day.")] = None,
+    last: Annotated[date | None, date_option("--to", "The last day.")] = None,
+    portfolios: Portfolios = None,
+    models: Models = None,
+) -> None:
+    """Replay stored forecasts from their stored inputs, parameters and seed. Fails on any difference."""
+    if day and (first or last):
+        raise InputError("Give --date, or --from and --to, and not both.")
+    config = configuration(context)
+
+    from riskd.service import verifying
+
+    chosen = verifying.Selection(day or first or date.min, day or last or date.max, portfolios or (), models or ())
+    replayed = differing = 0
+    with console.progress("forecasts") as progress:
+        for difference in verifying.verify(config, chosen, progress):
+            replayed, differing = replayed + 1, differing + bool(difference)
+            if difference:
+                print(difference, flush=True)
+    print(f"{replayed:,} replayed; {differing:,} differ.")
+    raise typer.Exit(1 if differing else 0)
+
+
+def restate(
+    context: typer.Context,
+    first: Annotated[date, date_option("--from", "The first day to restate.")],
+    reason: Annotated[str, typer.Option(help="Why. It is stored, and shown in the next report.")],
+    last: Annotated[date | None, date_option("--to", "The last day. Default: the latest.")] = None,
+    portfolios: Portfolios = None,
+    models: Models = None,
+) -> None:
+    """Issue new revisions of the forecasts that today's prices, positions and settings change. Sends no mail."""
+    config, reason = configuration(context), " ".join(reason.split())
+    if not 0 < len(reason) <= LONGEST_REASON or not reason.isprintable():
+        raise InputError(f"--reason must say why, in up to {LONGEST_REASON} printable characters.")
+    names = list(config.select(portfolios or ()))
+
+    from riskd.service import restating
+    from riskd.service.backfill import check_request
+    from riskd.service.run import persevere
+
+    check_request(config, first, end := last or date.max, models or ())
+    with console.progress() as progress:
+        work, lines = persevere(
+            config,
+            "restate",
+            progress,
+            lambda run: list(restating.restate(run, first, end, names, models or (), reason)),
+        )
+    for line in lines:
+        print(line)
+    raise typer.Exit(work.exit_status(len(names)))

@@ -1,0 +1,113 @@
+"""Handing mail to the server."""
+
+import os
+import smtplib
+import ssl
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from riskd.config.settings import Mail
+from riskd.errors import RiskdError
+from riskd.store.outbox import Refusal
+
+PORTS = {"starttls": 587, "tls": 465, "none": 25}
+THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
+FOR_GOOD = range(550, 560)  # Other replies from 500 up ask for a login or for encryption, which a setting can cure.
+
+
+class Session:
+    """One connection for several messages. If it cannot be opened, they all get that reason without a further wait."""
+
+    def __init__(self, settings: Mail | None, folder: Path) -> None:
+        self._settings, self._folder = settings, folder
+        self._port = settings.port or PORTS[settings.security] if settings else 0
+        self._server = f"{settings.host}:{self._port}" if settings else ""
+        self._client: smtplib.SMTP | None = None
+        self._failure = None if settings else "there is no [mail] table. Add one."
+
+    def open(self) -> None:
+        if self._client or self._failure or not (settings := self._settings):
+            return
+        try:
+            login, trust = _credentials(settings), _trust(settings, self._folder)
+            if settings.security == "tls":
+                self._client = smtplib.SMTP_SSL(settings.host, self._port, timeout=settings.timeout, context=trust)
+            else:
+                self._client = smtplib.SMTP(settings.host, self._port, timeout=settings.timeout)
+            if settings.security == "starttls":
+                self._client.starttls(context=trust)
+            if login:
+                self._client.login(*login)
+        except (OSError, UnicodeError, RiskdError) as error:
+            self._failure = _explain(error, self._server)
+            self._hang_up()
+
+    def send(self, content: bytes, recipients: Sequence[str]) -> dict[str, Refusal]:
+        """The recipients for whom the server did not accept it."""
+        self.open()
+        if not (self._client and self._settings):
+            return dict.fromkeys(recipients, Refusal(self._failure or ""))
+        try:
+            refused = self._client.sendmail(self._settings.sender, list(recipients), content)
+        except smtplib.SMTPRecipientsRefused as error:
+            # After a 421 the server hangs up, and those it had accepted get nothing either.
+            refused = dict.fromkeys(recipients, list(error.recipients.values())[-1]) | error.recipients
+            self._hang_up()
+        except OSError as error:
+            self._hang_up()
+            permanent = isinstance(error, smtplib.SMTPDataError) and error.smtp_code in FOR_GOOD
+            return dict.fromkeys(recipients, Refusal(_explain(error, self._server), permanent))
+        return {
+            who: Refusal(f"{self._server} refused the address ({_reply(code, words)}).", code in FOR_GOOD)
+            for who, (code, words) in refused.items()
+        }
+
+    def close(self) -> None:
+        if self._client:
+            with suppress(OSError):  # What was sent is accepted, whatever becomes of the goodbye.
+                self._client.putcmd("quit")
+        self._hang_up()
+
+    def _hang_up(self) -> None:
+        if self._client:
+            self._client.close()
+        self._client = None
+
+
+def _credentials(settings: Mail) -> tuple[str, str] | None:
+    password = os.environ.get("RISKD_SMTP_PASSWORD")
+    if not password:
+        if settings.username:
+            raise RiskdError("mail.username is set, but RISKD_SMTP_PASSWORD is not. Set it.")
+        return None
+    if settings.security == "none" and settings.host not in THIS_MACHINE:
+        raise RiskdError('the password would travel unencrypted. Set mail.security to "starttls" or "tls".')
+    login = (settings.username or settings.sender, password)
+    if not "".join(login).isascii():
+        raise RiskdError("the user name and RISKD_SMTP_PASSWORD must be ASCII. Choose another password.")
+    return login
+
+
+def _trust(settings: Mail, folder: Path) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=folder / settings.ca_file if settings.ca_file else None)
+    except OSError as error:
+        raise RiskdError(f"mail.ca_file cannot be loaded ({error.strerror}). Give a PEM file.") from None
+
+
+def _explain(error: Exception, server: str) -> str:
+    if isinstance(error, RiskdError):
+        return str(error)
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"the certificate of {server} is not trusted ({error.verify_message}). Check mail.host and mail.ca_file."
+    if isinstance(error, smtplib.SMTPAuthenticationError):
+        return f"{server} refused the login. Check mail.username and RISKD_SMTP_PASSWORD."
+    if isinstance(error, smtplib.SMTPResponseException):
+        return f"{server} answered {_reply(error.smtp_code, error.smtp_error)}."
+    return f"the connection to {server} failed ({error}). Check mail.host, mail.port and mail.security."
+
+
+def _reply(code: int, words: bytes | str) -> str:
+    text = words.decode(errors="replace") if isinstance(words, bytes) else words
+    return " ".join([str(code), *text.split()])

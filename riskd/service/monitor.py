@@ -1,0 +1,139 @@
+"""`/healthz`, `/readyz` and `/metrics`, served beside the daemon."""
+
+import logging
+import socket
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import urlsplit
+
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+
+from riskd.config.settings import Config
+from riskd.errors import RiskdError
+from riskd.store import health, outbox, runs
+from riskd.store.database import FAILURES
+from riskd.store.handles import Engine
+
+log = logging.getLogger(__name__)
+
+ZONES = {"green": 0, "yellow": 1, "red": 2}
+TEXT = "text/plain; charset=utf-8"
+
+
+@dataclass
+class Watched:
+    """The daemon's state, which only the daemon changes."""
+
+    config: Config
+    engine: Engine | None = None
+    active: bool = False
+    broken_edit: str | None = None
+
+    def is_ready(self) -> bool:
+        try:
+            if engine := self.engine:
+                engine.connect().close()
+        except FAILURES:
+            return False
+        return engine is not None
+
+    def collect(self) -> Iterable[Metric]:
+        try:
+            stored = list(_stored(self.config, engine)) if (engine := self.engine) else []
+        except FAILURES:
+            stored = []
+        return [
+            GaugeMetricFamily("riskd_database_up", "Whether the database answers.", bool(stored)),
+            GaugeMetricFamily("riskd_active", "1 for the daemon at work, 0 for one that stands by.", self.active),
+            GaugeMetricFamily("riskd_config_valid", "0 while an edit cannot be used.", self.broken_edit is None),
+            *stored,
+        ]
+
+
+@contextmanager
+def monitored(watched: Watched) -> Iterator[None]:
+    if (settings := watched.config.monitoring) is None:
+        yield
+        return
+
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 10
+
+        def do_GET(self) -> None:
+            status, kind, body = _answer(watched, urlsplit(self.path).path)
+            self.send_response(status)
+            self.send_header("Content-Type", kind)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_: object) -> None:
+            """A line for each probe would bury the rest."""
+
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+
+    class Server(ThreadingHTTPServer):
+        address_family = family
+
+    try:
+        server = Server((settings.host, settings.port), Handler)
+    except OSError as error:
+        where = f"{settings.host} port {settings.port}"
+        raise RiskdError(f"monitoring: cannot listen on {where} ({error.strerror}). Choose another.") from None
+    with server:
+        threading.Thread(target=server.serve_forever, args=[0.1], daemon=True).start()
+        log.info("Serving /healthz, /readyz and /metrics on %s port %d.", settings.host, settings.port)
+        try:
+            yield
+        finally:
+            server.shutdown()
+
+
+def _answer(watched: Watched, path: str) -> tuple[HTTPStatus, str, bytes]:
+    if path == "/metrics":
+        return HTTPStatus.OK, CONTENT_TYPE_PLAIN_0_0_4, generate_latest(watched)
+    if path == "/readyz" and not watched.is_ready():
+        return HTTPStatus.SERVICE_UNAVAILABLE, TEXT, b"The database does not answer.\n"
+    if path in ("/healthz", "/readyz"):
+        return HTTPStatus.OK, TEXT, b"ok\n"
+    return HTTPStatus.NOT_FOUND, TEXT, b"Try /healthz, /readyz or /metrics.\n"
+
+
+def _stored(config: Config, engine: Engine) -> Iterator[Metric]:
+    with engine.begin() as connection:
+        success, finished = runs.last_success(connection), runs.last_finished_start(connection)
+        vitals, trouble = health.vitals(connection, config.portfolios), outbox.trouble(connection)
+    ended = success.timestamp() if success else 0.0
+    yield GaugeMetricFamily("riskd_last_success_timestamp_seconds", "The end of the last run without a problem.", ended)
+    overdue = bool(finished and config.schedule.overdue_since(finished))
+    yield GaugeMetricFamily("riskd_run_overdue", "Whether a scheduled run should have finished and has not.", overdue)
+    waiting = GaugeMetricFamily("riskd_outbox_messages", "Undelivered, counted for each recipient.", labels=["status"])
+    for status in (outbox.PENDING, outbox.FAILED):
+        waiting.add_metric([status], sum(own.messages for own in trouble if own.status == status))
+    yield waiting
+
+    def age(day: date | None) -> int | None:
+        return (config.schedule.today() - day).days if day else None
+
+    gauges: dict[tuple[str, str], list[float | None]] = {
+        ("forecast_age_days", "Since the last official forecast's day."): [age(own.as_of) for own in vitals],
+        ("data_age_days", "Since the oldest price behind that forecast."): [age(own.oldest_price) for own in vitals],
+        ("var", "One-day 99% VaR, in the portfolio's currency."): [own.var for own in vitals],
+        ("es", "One-day 99% ES, in the portfolio's currency."): [own.es for own in vitals],
+        ("zone", "0 for green, 1 for yellow and 2 for red."): [ZONES.get(own.zone or "") for own in vitals],
+        ("exceptions", "In the traffic light's window."): [own.exceptions for own in vitals],
+        ("fallbacks", "Models whose last forecast rests on a fallback."): [own.fallbacks for own in vitals],
+        ("limit_breaches", "Limits in breach."): [own.breaches for own in vitals],
+    }
+    for (name, meaning), values in gauges.items():
+        family = GaugeMetricFamily(f"riskd_{name}", meaning, labels=["portfolio", "currency"])
+        for own, value in zip(vitals, values, strict=True):
+            if value is not None:
+                family.add_metric([own.portfolio, own.currency], value)
+        yield family

@@ -1,0 +1,101 @@
+import secrets
+import zipfile
+
+import pytest
+from alembic import command
+from sqlalchemy.exc import ProgrammingError
+
+from riskd.store import bulk, schema
+from riskd.store.database import engine_for
+from tests.store.test_upgrade import RELEASED
+from tests.support.data import real_prices
+from tests.support.workspace import QUICK, Workspace
+
+NAME = "tab\\t 'é' \\N"
+
+
+def views(workspace):
+    names = [name for (name,) in workspace.rows("select viewname from pg_views where schemaname = 'risk'")]
+    # A time is printed in the server's own zone.
+    zoned = "select set_config('timezone', 'UTC', true), v::text from risk.{} v"
+    return {name: sorted(workspace.rows(zoned.format(name))) for name in names}
+
+
+@pytest.fixture(scope="module")
+def backed_up(tmp_path_factory):
+    """From the embedded server."""
+    workspace = Workspace(tmp_path_factory.mktemp("embedded"), None)
+    workspace.configure("challengers = []\nlimits = [{ max = 1 }]", name=NAME.replace("'", '"'))
+    workspace.write_prices(real_prices("2006", "2008"))
+    with workspace.spawn("db", "url", "--hold") as holder:
+        holder.stdout.readline()
+        workspace.riskd("run", "--date", "2008-12-30")
+        workspace.riskd("db", "backup", workspace.folder / "all.zip")
+        found = views(workspace)
+        holder.terminate()
+    return workspace.folder / "all.zip", found
+
+
+def test_a_backup_restores_to_identical_views_on_another_server_and_work_goes_on(workspace, backed_up):
+    backup, expected = backed_up
+    workspace.configure("challengers = []", name=NAME.replace("'", '"')).write_prices(real_prices("2006", "2008"))
+    workspace.riskd("db", "restore", backup)
+    assert views(workspace) == expected
+    assert sum(map(bool, expected.values())) > 15
+    assert backup.stat().st_mode & 0o077 == 0
+    workspace.riskd("run")
+    assert workspace.riskd("verify").out == "5 replayed; 0 differ.\n"
+    assert "already in use" in workspace.riskd("db", "restore", backup, expect=2).err
+    assert "is no backup" in workspace.riskd("db", "backup", workspace.config, expect=2).err
+
+
+def test_a_damaged_backup_restores_nothing(workspace, backed_up, tmp_path):
+    content, short = backed_up[0].read_bytes(), tmp_path / "short.zip"
+    with zipfile.ZipFile(backed_up[0]) as whole, zipfile.ZipFile(short, "w") as cut:
+        for name in whole.namelist():
+            cut.writestr(name, whole.read(name).partition(b"\n")[2] if name == "scores.tsv" else whole.read(name))
+    workspace.configure(QUICK)
+    for damaged in (content[:-100], content[:9000] + b"x" + content[9001:], short.read_bytes()):
+        short.write_bytes(damaged)
+        assert "Nothing was restored" in workspace.riskd("db", "restore", short, expect=2).err
+    workspace.riskd("db", "restore", backed_up[0])
+
+
+def test_a_backup_from_before_an_upgrade_is_upgraded_as_it_is_restored(workspace, new_workspace, tmp_path):
+    engine, config = engine_for(workspace.url), schema.alembic_config()
+    with engine.begin() as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, "0003")
+        bulk.driver_cursor(connection).execute((RELEASED / "0003.sql").read_text(encoding="utf-8"))
+    engine.dispose()
+    workspace.configure().riskd("db", "backup", tmp_path / "old.zip")
+    workspace.riskd("db", "upgrade")
+    (other := new_workspace().configure()).riskd("db", "restore", tmp_path / "old.zip")
+    assert views(other) == views(workspace)
+    assert other.riskd("verify").out == "4 replayed; 0 differ.\n"
+
+
+def test_an_analyst_reads_every_view_and_nothing_else(workspace, backed_up):
+    role, engine = f'riskd "test" {secrets.token_hex(4)}', engine_for(workspace.url)
+    workspace.configure().riskd("db", "restore", backed_up[0])
+    assert "was created" in workspace.riskd("db", "grant", role).out
+    quoted = engine.dialect.identifier_preparer.quote(role)
+
+    def as_analyst(statement):
+        with engine.begin() as connection:
+            connection.exec_driver_sql(f"set local role {quoted}")
+            return connection.exec_driver_sql(statement).scalar()
+
+    try:
+        with engine.begin() as connection:
+            connection.exec_driver_sql("create view risk.later as select 1")
+        assert as_analyst("select * from risk.later") == 1
+        counts = {view: as_analyst(f"select count(v::text) from risk.{view} v") for view in backed_up[1]}
+        assert counts == {view: len(rows) for view, rows in backed_up[1].items()}
+        for statement in ("table riskd_private.runs", "delete from risk.runs", "create table risk.x ()"):
+            with pytest.raises(ProgrammingError, match="permission denied"):
+                as_analyst(statement)
+    finally:
+        with engine.begin() as connection:
+            connection.exec_driver_sql(f"drop owned by {quoted}; drop role {quoted}")
+        engine.dispose()
