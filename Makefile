@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test soak lint install
+.PHONY: demo test test-all soak lint install
 
 demo: .venv/runtime
 	$(BIN)/riskd demo
@@ -10,7 +11,10 @@ demo: .venv/runtime
 install: .venv/runtime
 
 test: .venv/dev
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/dev
+	$(PYTEST)
 
 soak: .venv/dev
 	$(BIN)/python -m pytest --capture no tests/soak.py

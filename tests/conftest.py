@@ -26,8 +26,8 @@ for name in ("RISKD_DATABASE_URL", "RISKD_CONFIG", "RISKD_SMTP_PASSWORD"):
 
 
 def pytest_collection_modifyitems(items):
-    """The demo is the longest test. Started last, it would leave the other workers idle."""
-    items.sort(key=lambda item: item.path.name != "test_packaging.py")
+    """Started last, the longest files would leave the other workers idle."""
+    items.sort(key=lambda item: (item.path.name != "test_packaging.py", item.path.parent.name != "service"))
 
 
 @pytest.fixture(scope="session")

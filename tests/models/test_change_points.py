@@ -37,6 +37,7 @@ def delays(before, after, seed):
 
 
 @pytest.mark.parametrize(("before", "after"), DELAYS)
+@pytest.mark.slow
 def test_detection_delays_are_within_eight_days_of_the_paper(before, after):
     means = np.mean([delays(before, after, seed) for seed in range(25)], axis=0)
     assert means == pytest.approx(DELAYS[before, after], abs=8)
@@ -66,6 +67,7 @@ def test_a_fit_stores_its_interval_and_the_filter_moves_on(name, family):
     assert look_ahead(fitted, scores_of(np.vstack([scores, scores[:30]]))).copula(0).theta < 0.5
 
 
+@pytest.mark.slow
 def test_simulated_critical_values_meet_their_bound_on_fresh_samples():
     critical, costs, gains = simulate_critical_values(3), [], []
     for seed in range(200):

@@ -22,6 +22,7 @@ def returns_of(scores):
 
 
 @pytest.mark.parametrize("innovations", ["normal", "empirical"])
+@pytest.mark.slow
 def test_errors_allow_for_the_margins(innovations):
     spec = ModelSpec(volatility="garch", innovations=innovations, copula="clayton")
     samples = [draw(Clayton(2, 3.0), DAYS, seed) for seed in range(SAMPLES)]
@@ -40,6 +41,7 @@ def test_the_error_of_a_rank_correlation_is_the_known_one():
     assert (ranked, known) == pytest.approx(0.36 / np.sqrt([20_000, 20_000 * 1.64]), rel=0.04)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_long_run_correlation_allows_for_its_persistence():
     fits = [
         fit_scores(dcc_t_scores(DAYS, [[1, 0.6], [0.6, 1]], 0.06, 0.9, 1e6, s), copula="gaussian") for s in range(80)

@@ -112,6 +112,7 @@ def rejections(days, level, samples=300, **model):
 
 
 @pytest.mark.parametrize(("days", "level"), [(250, 0.99), (1000, 0.975), (2000, 0.95)])
+@pytest.mark.slow
 def test_a_correct_model_is_rejected_at_about_the_nominal_rate(days, level):
     rates = rejections(days, level, 300 if days == 250 else 200)
     # Exact tests on two or three exceptions cannot reach 5% exactly, and stay below it.

@@ -27,6 +27,7 @@ def test_a_clearly_better_challenger_is_named_and_a_worse_one_is_not():
     assert [league.better for league in comparison.leagues("true", records)] == [[], []]
 
 
+@pytest.mark.slow
 def test_equal_models_are_told_apart_at_about_the_nominal_rate(monkeypatch):
     monkeypatch.setattr(comparison, "REPLICATIONS", 200)
     tables = np.random.default_rng(2).exponential(size=(120, 3, 300))

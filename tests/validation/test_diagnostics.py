@@ -35,6 +35,7 @@ def test_margin_diagnostics_agree_with_arch_and_reject_normal_innovations_for_an
     assert ours["arch_lm_returns"].p_value < 1e-6 < 0.001 < ours["arch_lm_residuals"].p_value
 
 
+@pytest.mark.slow
 def test_pit_p_values_allow_for_estimation():
     """The tables' p-values pile up near 1 when the distribution was fitted. These stay uniform."""
     settings = {"volatility": "ewma", "decay": 0.999, "innovations": "skewt", "window": 300, "presample": "sample"}
@@ -65,6 +66,7 @@ def few_shuffles(monkeypatch):
 
 
 @pytest.mark.usefixtures("few_shuffles")
+@pytest.mark.slow
 def test_constant_symmetric_dependence_is_rejected_at_about_the_nominal_rate():
     rates = rejections(normal_pair(0.6, seed) for seed in range(200))
     assert len(rates) == 6
