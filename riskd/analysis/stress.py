@@ -135,7 +135,7 @@ class Subject:
 
     def _gaps(self, priced: Mask, since: date) -> Iterator[str]:
         if lacking := listing(compress(self.history.symbols, ~priced), most=3):
-            yield f"{lacking} had no prices then, and moved as the others imply"
+            yield f"{lacking} had no price or rate then, and moved as the others imply"
         if young := listing((symbol for symbol, own in self.history.proxied.items() if own.own_from > since), most=3):
             yield f"a proxy stands in for {young}"
 

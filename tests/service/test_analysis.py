@@ -184,7 +184,7 @@ def test_currencies_futures_and_young_holdings(workspace):
     euros, found = prices.iloc[-1] / 1.25, stress(workspace)
     expected = -0.1 * 500 * euros.SP500 + 40 * 0.5 * 0.9 * euros.NASDAQ + 1000 * (2 * 0.9 - 1) * euros.WTI
     assert found.pnl["dollar"] == pytest.approx(expected)
-    assert found.note["Autumn 2008"] == "YOUNG had no prices then, and moved as the others imply"
+    assert found.note["Autumn 2008"] == "YOUNG had no price or rate then, and moved as the others imply"
     move = workspace.sql("select move from stress_positions where scenario = 'Autumn 2008' and symbol = 'YOUNG'")
     assert move["move"][0] == pytest.approx(
         (prices.SP500["2008-11-20"] / prices.SP500["2008-09-12"]) ** 2 - 1, abs=0.03
@@ -234,7 +234,7 @@ def test_a_young_holding_does_not_hide_the_worst_days(workspace):
     )
     workspace.riskd("run")
     worst = stress(workspace).loc["Worst day 1"]
-    assert (worst.to_date, worst.note) == ("2008-10-15", "NEW had no prices then, and moved as the others imply")
+    assert (worst.to_date, worst.note) == ("2008-10-15", "NEW had no price or rate then, and moved as the others imply")
     assert worst.pnl == pytest.approx(1e6 * prices["SP500"].pct_change().min(), rel=0.01)
 
 
