@@ -1,22 +1,29 @@
-"""HTML to PDF. The only module that knows the renderer, which needs no system library and fetches nothing."""
+"""HTML to PDF. The renderer is native code whose memory creeps up, so each document gets a process of its own."""
 
+import json
 import logging
+import subprocess
+import sys
 from pathlib import Path
 
-import fullbleed
 import matplotlib
+
+from riskd.errors import RiskdError
 
 log = logging.getLogger(__name__)
 
 FONTS = [str(Path(matplotlib.get_data_path(), "fonts", "ttf", f"DejaVuSans{face}.ttf")) for face in ("", "-Bold")]
+COMMAND = (sys.executable, "-P", str(Path(__file__).with_name("typesetter.py")))
+PATIENCE = 600  # Seconds.
 
 
 def to_pdf(html: str, css: str, title: str) -> bytes:
-    engine = fullbleed.PdfEngine(font_files=FONTS, document_title=title, document_lang="en")
-    pdf, missing = engine.render_pdf_with_glyph_report(html, css)
-    if missing:
-        # The renderer would drop them without a trace, and two names could then look alike.
-        codes = {glyph["codepoint"]: f"[U+{glyph['codepoint']:04X}]" for glyph in missing}
-        log.warning("The PDF's font lacks %s, so the PDF shows code points there.", "".join(map(chr, codes)))
-        pdf = engine.render_pdf(html.translate(codes), css)
-    return bytes(pdf)
+    job = json.dumps({"html": html, "css": css, "title": title, "fonts": FONTS}).encode()
+    done = subprocess.run(COMMAND, input=job, capture_output=True, timeout=PATIENCE, check=False)
+    if done.returncode:
+        last_words = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"status {done.returncode}"
+        raise RiskdError(f"The PDF renderer failed ({last_words}). Check any templates of your own.")
+    report, _, pdf = done.stdout.partition(b"\n")
+    if missing := json.loads(report):
+        log.warning("The PDF's font lacks %s, so the PDF shows code points there.", missing)
+    return pdf

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from urllib.parse import quote
 
 import psycopg2
@@ -47,7 +48,7 @@ def database_url(config: Config) -> Iterator[str]:
 def open_database(config: Config, *, check_schema: bool = True, reconnect: bool = True) -> Iterator[Engine]:
     """Work that holds locks must not `reconnect`: they were lost with the connection."""
     with database_url(config) as url:
-        engine = engine_for(url, reconnect=reconnect)
+        engine = _kept_engine(url, reconnect=reconnect)
         try:
             if check_schema:
                 with engine.begin() as connection:
@@ -64,6 +65,10 @@ def engine_for(url: str, *, reconnect: bool = True) -> Engine:
     parsed = _parse(url).set(drivername="postgresql+psycopg2")
     defaults = {"connect_timeout": "15", "application_name": "riskd", "client_encoding": "utf8", **KEEPALIVES}
     return create_engine(parsed.update_query_dict({**defaults, **parsed.query}), pool_pre_ping=reconnect)
+
+
+# Each engine leaves its compiled types behind on the tables, so one for each cycle would make a daemon grow.
+_kept_engine = lru_cache(maxsize=4)(engine_for)
 
 
 def without_password(url: str) -> str:

@@ -5,7 +5,6 @@ from typing import Any
 
 from alembic import command
 from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, Engine, text
 
@@ -15,6 +14,7 @@ from riskd.store import locks
 from riskd.store.tables import SCHEMA, metadata
 
 OLDEST_SERVER = 15
+VERSION_TABLE = f"{SCHEMA}.alembic_version"
 CONTEXT_OPTIONS: dict[str, Any] = {
     "target_metadata": metadata,
     "version_table_schema": SCHEMA,
@@ -67,7 +67,9 @@ def version(connection: Connection) -> str | None:
     server = int((connection.dialect.server_version_info or (0,))[0])
     if server < OLDEST_SERVER:
         raise InputError(f"The server runs PostgreSQL {server}. riskd needs {OLDEST_SERVER} or later.")
-    found = MigrationContext.configure(connection, opts={"version_table_schema": SCHEMA}).get_current_revision()
+    if connection.scalar(text("SELECT to_regclass(:name)"), {"name": VERSION_TABLE}) is None:
+        return None
+    found: str | None = connection.scalar(text(f"SELECT version_num FROM {VERSION_TABLE}"))
     if found is not None and found not in versions():
         raise InputError(f"The database has schema version {found}, from a newer riskd. Upgrade riskd.")
     return found
