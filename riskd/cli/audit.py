@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from riskd.cli import console
+from riskd.cli.daily import run_and_print
 from riskd.cli.options import Models, Portfolios, configuration, date_option
 from riskd.errors import InputError
 
@@ -54,16 +55,9 @@ def restate(
 
     from riskd.service import restating
     from riskd.service.backfill import check_request
-    from riskd.service.run import persevere
 
     check_request(config, first, end := last or date.max, models or ())
-    with console.progress() as progress:
-        work, lines = persevere(
-            config,
-            "restate",
-            progress,
-            lambda run: list(restating.restate(run, first, end, names, models or (), reason)),
-        )
-    for line in lines:
-        print(line)
-    raise typer.Exit(work.exit_status(len(names)))
+    status = run_and_print(
+        config, "restate", len(names), lambda run: restating.restate(run, first, end, names, models or (), reason)
+    )
+    raise typer.Exit(status)

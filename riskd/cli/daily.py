@@ -1,6 +1,7 @@
 """`run`, `backfill`, `serve` and `report`."""
 
 import signal
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date
 from enum import StrEnum
@@ -14,6 +15,7 @@ from riskd.errors import InputError
 
 if TYPE_CHECKING:
     from riskd.config.settings import Config
+    from riskd.service.run import Run
 
 
 class Kind(StrEnum):
@@ -63,19 +65,23 @@ def backfill(
     names = list(config.select(portfolios or ()))
 
     from riskd.service import backfill as history
-    from riskd.service.run import persevere
 
     history.check_request(config, first, last, models or ())
+    status = run_and_print(
+        config, "backfill", len(names), lambda run: history.backfill(run, first, last, names, models or (), workers)
+    )
+    raise typer.Exit(status)
+
+
+def run_and_print(config: "Config", command: str, portfolios: int, work: Callable[["Run"], Iterable[str]]) -> int:
+    """Work that resumes after an outage. Prints its lines once it is done, and returns the exit status."""
+    from riskd.service.run import persevere
+
     with console.progress() as progress:
-        work, lines = persevere(
-            config,
-            "backfill",
-            progress,
-            lambda run: list(history.backfill(run, first, last, names, models or (), workers)),
-        )
+        done, lines = persevere(config, command, progress, lambda run: list(work(run)))
     for line in lines:
         print(line)
-    raise typer.Exit(work.exit_status(len(names)))
+    return done.exit_status(portfolios)
 
 
 def serve(context: typer.Context) -> None:

@@ -38,7 +38,7 @@ def analyse(
     explained: Collection[date],
     desk: Desk | None,
     *,
-    restated: bool = False,
+    revise_limits: bool = False,
 ) -> None:
     """Limits on each of these rising days, and the rest on those to be `explained`. A failure spares the report."""
     stress_daily = any(limit.on_stress for limit in run.config.portfolios[portfolio].limits)
@@ -55,7 +55,7 @@ def analyse(
                 market = Market(connection, run.config, portfolio, official.ingest_id, days[-1])
             with run.isolated(portfolio), connection.begin_nested():
                 Analysis(run, market, official).store(explained=day in explained, latest=day == latest)
-        _assess_limits(connection, run, portfolio, days, latest, restated)
+        _assess_limits(connection, run, portfolio, days, latest, revise_limits)
 
 
 @dataclass(frozen=True)
@@ -160,12 +160,12 @@ class Analysis:
 
 
 def _assess_limits(
-    connection: Connection, run: Run, portfolio: str, days: Sequence[date], latest: date | None, restated: bool
+    connection: Connection, run: Run, portfolio: str, days: Sequence[date], latest: date | None, revise_limits: bool
 ) -> None:
     wanted, stored = limits_of(run.config, portfolio), limits.load(connection, portfolio, days[0], days[-1])
     found = {}
     for day, own in limits.exposed(connection, portfolio, days[0], days[-1]).items() if wanted else ():
-        kept = set() if restated or day == latest else {standing.limit.name for standing in stored.get(day, ())}
+        kept = set() if revise_limits or day == latest else {standing.limit.name for standing in stored.get(day, ())}
         found[day] = [assess(one, own.figures, own.stressed, own.value) for one in wanted if one.name not in kept]
     limits.store(connection, portfolio, found, run.id, withdrawn=False)
     if latest in stored:

@@ -26,7 +26,7 @@ def restate(
             days = sorted({day for own in stored.values() for day in own})
             with run.engine.begin() as connection:
                 analysed = audit.analysed_days(connection, name, first)
-            analyse(run, name, days, {*analysed, days[-1]}, desk, restated=True)
+            analyse(run, name, days, {*analysed, days[-1]}, desk, revise_limits=True)
             total = sum(map(len, stored.values()))
             yield f"{name}: {changed:,} of {total:,} forecasts restated, {days[0]} to {days[-1]}"
 

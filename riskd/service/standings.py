@@ -9,14 +9,14 @@ from riskd.basel import capital, counts, stress
 from riskd.basel.capital import Charge
 from riskd.basel.traffic_light import LONGEST_BREAK
 from riskd.service.desk import Desk
-from riskd.store import actuals, standings, stressed
+from riskd.store import actuals, forecasts, standings, stressed
 from riskd.store.handles import Connection
 from riskd.store.standings import Counted, Published
 
 
 def update_standings(connection: Connection, desk: Desk, since: date) -> None:
     """Official days are counted along the official series, whichever model made it; others along their own."""
-    models = (None, *standings.models_since(connection, desk.name, since))
+    models = (None, *forecasts.models_between(connection, desk.name, since, date.max))
     every = {model: standings.series(connection, desk.name, model, since) for model in models}
     parts = stressed.load(connection, list({forecast.valuation_id for series in every.values() for forecast in series}))
     actual_from = actuals.first_day(connection, desk.name) if desk.portfolio.actual_pnl else None

@@ -79,11 +79,6 @@ def store_scores(connection: Connection, scores: Iterable[Score], run_id: int) -
     bulk.insert(connection, t.scores, [{**asdict(score), "run_id": run_id} for score in scores])
 
 
-def models_since(connection: Connection, portfolio: str, since: date) -> list[str]:
-    recent = select(t.forecasts.c.model).filter_by(portfolio=portfolio).where(t.forecasts.c.as_of >= since)
-    return list(connection.scalars(recent.distinct()))
-
-
 def series(connection: Connection, portfolio: str, model: str | None, since: date) -> list[Published]:
     """A model's forecasts, or with None the official ones, from a traffic light's length before `since`."""
     query = _published(portfolio).where(t.IS_OFFICIAL if model is None else t.forecasts.c.model == model)
