@@ -73,7 +73,9 @@ def test_outages_and_a_broken_edit_are_survived_reported_and_measured(tmp_path, 
             assert found["data_age_days", ""] == (datetime.now(UTC).date() - PRICES.index[-2].date()).days
             assert (found["outbox_messages", "pending"], found["last_success_timestamp_seconds", ""]) == (3, 0)
             server.launch()  # The daemon tries again by itself, with no run due.
-            daemon.until(lambda: len(server.messages) == 3)
+            # A crash between a mail's delivery and the record of it would send that mail again.
+            daemon.until(lambda: metrics()["outbox_messages", "pending"] == 0)
+            assert len(server.messages) == 3
 
             postgres.crash()
             daemon.until(lambda: len(server.messages) == 4)
