@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 def roll(request: Request, book: Book, rows: Iterable[int], stored: Mapping[date, Fit]) -> Iterator[Forecast]:
-    """Forecasts for rising rows. Each new fit starts from the last.
+    """Forecasts for rising rows.
 
     A fit in `stored` is used again, unless its prices have since been corrected or completed.
     """

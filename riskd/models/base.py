@@ -16,6 +16,7 @@ from riskd.models.window import Window
 
 # Older parameters describe another market; a simpler model on current data is the better guide.
 LAST_GOOD_SHELF_LIFE = timedelta(days=92)
+NOT_CONVERGED = "the fit did not converge"
 # Stored beside the estimates, but set or chosen outside the likelihood, so AIC and BIC do not count them.
 OUTSIDE_LIKELIHOOD = frozenset(
     {"decay", "interval", "next_rho", "next_theta", "xi_lower", "scale_lower", "xi_upper", "scale_upper"}
@@ -59,7 +60,7 @@ class Component:
         """These estimates standing in for a fit that failed on `day`, if they are recent enough."""
         if day - self.estimated_on > LAST_GOOD_SHELF_LIFE:
             return None
-        reason = f"the fit did not converge; using the parameters of {self.estimated_on}"
+        reason = f"{NOT_CONVERGED}; using the parameters of {self.estimated_on}"
         return replace(self, loglik=None, converged=False, fallback=reason, notes=())
 
 
@@ -93,6 +94,12 @@ class Fit:
         parts = [f"{part.name}: {part.fallback}" for part in self.components if part.fallback]
         return [self.fallback, *parts] if self.fallback else parts
 
+    @property
+    def rests_on_previous(self) -> bool:
+        """Only a search that fails looks at the fit before it. Any other fit follows from its window alone."""
+        reasons = [*self.fallbacks, *(member.fallback for member in self.members.values())]
+        return any(NOT_CONVERGED in reason for reason in reasons if reason)
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -125,7 +132,7 @@ class Method(ABC):
         self.spec = spec
 
     def fit(self, window: Window, previous: Fit | None) -> Fit:
-        """Estimate, starting from `previous`. A method with nothing to estimate keeps this default."""
+        """Estimate. `previous` stands in where that fails. A method with nothing to estimate keeps this default."""
         return Fit(self.spec.method, window.as_of, window.symbols)
 
     def extend(self, fit: Fit, window: Window) -> Fit:

@@ -144,7 +144,7 @@ class Problem:
         return shares[:kept] - LEAST_INTERCEPT, np.einsum("ik,pij,jk->kp", axes, self._omega_by(m), axes)
 
 
-def solve(structure: str, symbols: Sequence[str], e: Array, last: Array | None) -> tuple[Problem, Estimate | None]:
+def solve(structure: str, symbols: Sequence[str], e: Array) -> tuple[Problem, Estimate | None]:
     identity = np.eye(len(symbols))
     starts = [(a * identity, b * identity) for a, b in FRESH_STARTS]
     typical = starts[0]
@@ -152,8 +152,7 @@ def solve(structure: str, symbols: Sequence[str], e: Array, last: Array | None) 
         problem = Problem(Layout(name, symbols), e)
         if name == "full":  # Peaks differ in the signs of A, which a search cannot cross.
             starts += [(np.diag(1.0 - 2.0 * row) @ typical[0], typical[1]) for row in identity[1:]]
-        resumed = [last] if name == structure and last is not None else []
-        if estimate := problem.likelihood.best([*resumed, *(problem.layout.values(*start) for start in starts)]):
+        if estimate := problem.likelihood.best(problem.layout.values(*start) for start in starts):
             found = problem.layout.matrices(estimate.values, problem.target)
             starts = [(found.a, found.b), typical]
     return problem, estimate

@@ -92,8 +92,8 @@ class Problem(ABC):
     def by_scores(self, values: Array) -> Array:
         """The log-likelihood's derivative in each normal score."""
 
-    def resumed(self, previous: Component) -> Array:
-        return np.array([previous.parameters[name] for name in self.names])
+    def values_of(self, fitted: Component) -> Array:
+        return np.array([fitted.parameters[name] for name in self.names])
 
     def earlier_stages(self, estimate: Array, first: FirstStage) -> Callable[[Array], Array]:
         """The `first_stage` of `Likelihood.influence`."""

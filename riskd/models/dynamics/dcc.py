@@ -109,7 +109,7 @@ class Targeted(Problem):
         return effect
 
     def completed(self, fitted: Component, influence: Array, first: FirstStage) -> Component:
-        values = self.resumed(fitted)
+        values = self.values_of(fitted)
         if self.whole:
             fitted = replace(fitted, nobs=len(self.whole.days))
         else:  # A composite likelihood is not a log-likelihood, and no AIC or BIC follows from it.

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from riskd.errors import listing
-from riskd.models.base import Component, named
+from riskd.models.base import NOT_CONVERGED, Component, named
 from riskd.models.combinations import AUTO, copulas_for
 from riskd.models.copulas.base import Exchangeable
 from riskd.models.copulas.mixture import as_mixture
@@ -41,7 +41,7 @@ def fit_copula(
 ) -> Component:
     """Where no start converges, the last good parameters stand in, and then a t copula with constant correlations."""
     previous = previous if previous and (previous.converged or previous.std_errors) else None
-    search, notes = _Search(spec.dynamics, previous), []
+    search, notes = _Search(spec.dynamics), []
     if spec.copula != AUTO:
         solved = search.solve(spec.copula, scores)
     elif judged := _judged(scores):
@@ -55,7 +55,7 @@ def fit_copula(
         return _described(spec, solved, first, as_of, [*notes, *_misfits(spec, solved.copula, scores)])
     if search.tried and previous and (kept := previous.kept(as_of)):
         return kept
-    problem = "the fit did not converge" if search.tried else f"no two distinct series share {FEWEST_DAYS} days"
+    problem = NOT_CONVERGED if search.tried else f"no two distinct series share {FEWEST_DAYS} days"
     fallback, (nu,) = f"{problem}; using a t copula with constant correlations", Student.start(scores.size)
     constant = Component("copula", "static-t", {"nu": nu}, len(scores.days), as_of, fallback=fallback)
     return with_target(constant, Student(scores.size, nu), scores)
@@ -77,22 +77,20 @@ def look_ahead(fitted: Component, scores: Scores) -> Ahead:
 
 
 class _Search:
-    def __init__(self, dynamics: str, previous: Component | None) -> None:
-        self.dynamics, self.previous, self.tried = dynamics, previous, False
+    def __init__(self, dynamics: str) -> None:
+        self.dynamics, self.tried = dynamics, False
 
-    def solve(self, copula: str, scores: Scores, *, resume: bool = True) -> Solved | None:
+    def solve(self, copula: str, scores: Scores) -> Solved | None:
         problem = DYNAMICS[self.dynamics].problem(COPULAS[copula], scores)
         if not problem.usable:
             return None
-        self.tried, starts = True, problem.starts()
-        if resume and self.previous and self.previous.family == f"{self.dynamics}-{copula}":
-            starts.insert(0, problem.resumed(self.previous))
-        estimate = problem.likelihood.best(starts)
+        self.tried = True
+        estimate = problem.likelihood.best(problem.starts())
         return Solved(copula, problem, estimate) if estimate else None
 
     def best(self, scores: Scores, size: int) -> Solved | None:
         """By BIC, among the families that suit a book of this size."""
-        found = [self.solve(copula, scores, resume=scores.size == size) for copula in copulas_for(self.dynamics, size)]
+        found = [self.solve(copula, scores) for copula in copulas_for(self.dynamics, size)]
         return min(filter(None, found), key=lambda solved: solved.bic, default=None)
 
 

@@ -38,7 +38,7 @@ class Gas(Dynamics):
     @staticmethod
     def ahead(family: Family, fitted: Component, scores: Scores) -> Ahead:
         problem = ScoreDriven(family, scores)
-        path, (omega, _, phi) = problem.path(problem.resumed(fitted)), problem.resumed(fitted)[:3]
+        path, (omega, _, phi) = problem.path(problem.values_of(fitted)), problem.values_of(fitted)[:3]
         level = float(np.clip(omega / (1.0 - phi), *path.driven.domain))
         return Ahead(lambda day: path.driven.member(level + phi**day * (path.tomorrow - level)))
 
@@ -122,7 +122,7 @@ class ScoreDriven(Problem):
         return self.scores.spread(at + weight[:, None] * (above - below) / (2.0 * G_STEP), self.scores.days)
 
     def completed(self, fitted: Component, influence: Array, first: FirstStage) -> Component:
-        path = self.path(self.resumed(fitted))
+        path = self.path(self.values_of(fitted))
         tomorrow = {f"next_{path.driven.name}": float(path.driven.value(np.array(path.tomorrow)))}
         return replace(fitted, parameters={**fitted.parameters, **tomorrow})
 

@@ -79,9 +79,6 @@ class SearchedMatrix(Problem):
         sample = Pairwise.of(self.block.take(self.scores.values)).matrix
         return [np.array([*self.family.start(self.scores.size), *correlation.pack(sample)])]
 
-    def resumed(self, previous: Component) -> Array:
-        return np.array([*(previous.parameters[name] for name in self.names[: self._shapes]), *previous.correlation])
-
     def evaluate(self, values: Array) -> tuple[float, Array]:
         shaped, density = self._density(values)
         scores = np.zeros((len(self.scores.values), values.size))

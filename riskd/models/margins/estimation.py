@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskd.arrays import Array
-from riskd.models.base import Component, Fit, named
+from riskd.models.base import NOT_CONVERGED, Component, Fit, named
 from riskd.models.combinations import EMPIRICAL, RISKMETRICS_DECAY
 from riskd.models.innovations import empirical
 from riskd.models.likelihood import std_errors
@@ -63,13 +63,13 @@ def data_problem(spec: ModelSpec, window: Window, asset: int) -> str | None:
 def _fit_margin(spec: ModelSpec, window: Window, asset: int, previous: Component | None) -> FittedMargin:
     if problem := data_problem(spec, window, asset):
         return FittedMargin(_ewma(window, asset, problem))
-    # Stand-in EWMA, whose omega alone is zero, is neither a start nor a last good fit.
+    # Stand-in EWMA, whose omega alone is zero, is no last good fit.
     previous = previous if previous and previous.parameters.get("omega") != 0.0 else None
-    selected = select(spec, window, asset, previous.parameters if previous else {})
+    selected = select(spec, window, asset)
     if fitted := selected and _described(spec, window, asset, selected):
         return fitted
     kept = previous.kept(window.as_of) if previous else None
-    return FittedMargin(kept or _ewma(window, asset, "the fit did not converge"))
+    return FittedMargin(kept or _ewma(window, asset, NOT_CONVERGED))
 
 
 def _described(spec: ModelSpec, window: Window, asset: int, selected: Selected) -> FittedMargin | None:

@@ -4,7 +4,7 @@ The choices are made in turn, as Cerrato and others (2015) do: the mean's lags, 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import product
@@ -43,8 +43,8 @@ class Selected:
     units: Array  # From the solution's values to parameters for decimal returns.
 
 
-def select(spec: ModelSpec, window: Window, asset: int, last: Mapping[str, float]) -> Selected | None:
-    """None if a step has no candidate that converges. `last` is a start for any structure that it covers."""
+def select(spec: ModelSpec, window: Window, asset: int) -> Selected | None:
+    """None if a step has no candidate that converges."""
     others = [symbol for column, symbol in enumerate(window.symbols) if column != asset]
     lags = range(most_lags(spec.mean, len(window.symbols)) + 1) if isinstance(spec.lags, str) else [spec.lags]
     means = [mean.terms(spec.mean, count, others) for count in lags]
@@ -53,7 +53,7 @@ def select(spec: ModelSpec, window: Window, asset: int, last: Mapping[str, float
     structure, best = Structure(means[0], orders[0], families[0], spec.decay, spec.presample), None
     steps: list[tuple[str, Sequence[Any]]] = [("mean", means), ("order", orders), ("innovations", families)]
     for field, options in [step for step in steps if len(step[1]) > 1] or steps[:1]:
-        found = [_fit(replace(structure, **{field: option}), window, asset, last) for option in options]
+        found = [_fit(replace(structure, **{field: option}), window, asset) for option in options]
         if not (best := min(filter(None, found), key=lambda selected: selected.solution.bic, default=None)):
             return None
         structure = best.solution.equation.structure
@@ -77,7 +77,7 @@ def _families(spec: ModelSpec) -> list[str]:
     return ["normal" if spec.innovations == EMPIRICAL else spec.innovations]
 
 
-def _fit(structure: Structure, window: Window, asset: int, last: Mapping[str, float]) -> Selected | None:
+def _fit(structure: Structure, window: Window, asset: int) -> Selected | None:
     returns = window.observed[:, asset]
     returns, x = returns[np.isfinite(returns)], mean.regressors(structure.mean, window, asset)
     scale, sizes = float(returns.std()), np.sqrt((x**2).mean(axis=0))
@@ -86,16 +86,14 @@ def _fit(structure: Structure, window: Window, asset: int, last: Mapping[str, fl
     sizes = np.where(own | (sizes == 0.0), scale, sizes)
     units = np.array([scale**2 if name == "omega" else 1.0 for name in structure.names])
     units[: sizes.size] = scale / sizes
-    known = set(structure.names) <= last.keys()
-    start = tuple(np.array([last[name] for name in structure.names]) / units) if known else None
-    solution = solve(structure, (returns / scale).tobytes(), (x / sizes).tobytes(), start)
+    solution = solve(structure, (returns / scale).tobytes(), (x / sizes).tobytes())
     return Selected(solution, scale, units) if solution else None
 
 
 @lru_cache(maxsize=1024)
-def solve(structure: Structure, returns: bytes, x: bytes, last: tuple[float, ...] | None) -> Solution | None:
+def solve(structure: Structure, returns: bytes, x: bytes) -> Solution | None:
     """Remembered, because models and portfolios share margins."""
     data = np.frombuffer(returns)
     equation = Equation(structure, data, np.frombuffer(x).reshape(data.size, -1 if x else 0))
-    estimate = equation.likelihood.best([np.array(last), *equation.starts()] if last else equation.starts())
+    estimate = equation.likelihood.best(equation.starts())
     return Solution(equation, estimate) if estimate else None

@@ -9,7 +9,7 @@ import numpy as np
 from riskd.arrays import Array
 from riskd.errors import listing
 from riskd.models import correlation, draws, single_index
-from riskd.models.base import Component, Fit, Method, ModelError, Outlook, named
+from riskd.models.base import NOT_CONVERGED, Component, Fit, Method, ModelError, Outlook, named
 from riskd.models.bekk import estimation, recursion
 from riskd.models.bekk.estimation import Layout
 from riskd.models.combinations import AUTO, BEKK_ASSETS
@@ -30,9 +30,9 @@ class Bekk(Method):
         if np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(returns.T)))[0] < 1.0 - correlation.IDENTICAL:
             raise ModelError("some holdings move as one, so their covariance matrix has no inverse")
         last = previous.margins[0] if previous and previous.margins else None
-        part = self._estimated(window, returns, last) or (last and last.kept(window.as_of))
+        part = self._estimated(window, returns) or (last and last.kept(window.as_of))
         if not part:
-            raise ModelError("the fit did not converge")
+            raise ModelError(NOT_CONVERGED)
         return Fit(self.spec.method, window.as_of, window.symbols, (part,))
 
     def forecast(self, fit: Fit, window: Window) -> Outlook:
@@ -55,14 +55,13 @@ class Bekk(Method):
 
         return Outlook(window, log_returns, volatilities)
 
-    def _estimated(self, window: Window, returns: Array, last: Component | None) -> Component | None:
+    def _estimated(self, window: Window, returns: Array) -> Component | None:
         structure, (days, size) = self.spec.structure, returns.shape
         if structure == AUTO:
             structure = "diagonal" if size <= BEKK_ASSETS["diagonal"] else "scalar"
         layout, mu, scale = Layout(structure, window.symbols), returns.mean(axis=0), returns.std(axis=0)
         units = layout.units(scale)
-        start = np.array([last.parameters[name] for name in layout.names]) / units if last else None
-        problem, estimate = estimation.solve(structure, window.symbols, (returns - mu) / scale, start)
+        problem, estimate = estimation.solve(structure, window.symbols, (returns - mu) / scale)
         if estimate is None:
             return None
         influence, on_target = problem.influences(estimate.values)
