@@ -126,15 +126,16 @@ def _result(job: Job, future: Future[list[Forecast]]) -> list[Forecast]:
 
 
 def _store(desk: Desk, job: Job, batch: list[Forecast], origin: Callable[[date], str]) -> None:
-    run, entries = desk.run, []
+    run, kept, entries = desk.run, [], []
     with run.engine.begin() as connection:
         for row, forecast in zip(job.rows[job.done :], batch, strict=False):
             old = audit.load(connection, job.stored[forecast.as_of]) if job.reason else None
-            if old and _stands(old, forecast, desk.valuation(row)):
-                continue
-            key = forecast.fit.as_of, forecast.fit.input_hash
-            if key not in job.fit_ids:
-                job.fit_ids[key] = fits.store(connection, job.series, forecast.fit, desk.ingest_id, run.id)
+            if not (old and _stands(old, forecast, desk.valuation(row))):
+                kept.append((row, forecast, old, (forecast.fit.as_of, forecast.fit.input_hash)))
+        new = {key: forecast.fit for _, forecast, _, key in kept if key not in job.fit_ids}
+        ids = fits.store(connection, job.series, list(new.values()), desk.ingest_id, run.id)
+        job.fit_ids.update(zip(new, ids, strict=True))
+        for row, forecast, old, key in kept:
             entry = forecasts.Entry(forecast, desk.valuation(row), job.fit_ids[key], origin(forecast.as_of))
             entries.append(
                 replace(entry, origin=old.origin, revision=old.revision + 1, reason=job.reason) if old else entry

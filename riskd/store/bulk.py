@@ -1,11 +1,13 @@
 """Writing many rows at once, with COPY."""
 
 import io
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from psycopg2.extensions import cursor
 from sqlalchemy import ColumnElement, Connection, Table, func, select
+from sqlalchemy.dialects.postgresql import JSONB
 
 ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
 
@@ -27,8 +29,9 @@ def copy(connection: Connection, table: str, columns: Iterable[str], rows: Itera
 
 def insert(connection: Connection, table: Table, rows: Sequence[Mapping[str, object]]) -> None:
     if rows:
-        columns = list(rows[0])
-        copy(connection, table.fullname, columns, ([row[column] for column in columns] for row in rows))
+        columns = {name: isinstance(table.c[name].type, JSONB) for name in rows[0]}
+        values = ([_json(row[name]) if is_json else row[name] for name, is_json in columns.items()] for row in rows)
+        copy(connection, table.fullname, columns, values)
 
 
 def reserve_ids(connection: Connection, table: Table, count: int) -> list[int]:
@@ -54,6 +57,10 @@ def revise(
             changed.append({**row, "revision": old["revision"] + 1 if old else 1, "run_id": run_id})
     insert(connection, table, changed)
     return changed
+
+
+def _json(value: object) -> str | None:
+    return None if value is None else json.dumps(value)
 
 
 def _field(value: object) -> str:

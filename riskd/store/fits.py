@@ -1,11 +1,12 @@
 """Storing and loading model versions and their fits."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, insert, select
+from sqlalchemy import Connection, Row, insert, select
 
 from riskd.models.base import Component, Fit
 from riskd.models.spec import ModelSpec
@@ -46,20 +47,30 @@ def by_id(connection: Connection, fit_id: int) -> Fit:
     return _with_components(connection, list(connection.execute(select(fits).filter_by(id=fit_id))))[fit_id]
 
 
-def store(connection: Connection, series: Series, fit: Fit, ingest_id: int, run_id: int) -> int:
-    key = {"portfolio": series.portfolio, "model": series.model, "as_of": fit.as_of}
-    revision = select(func.count() + 1).select_from(fits).filter_by(**key).scalar_subquery()
-    values = {name: getattr(fit, name) for name in ("as_of", "method", "fallback", "input_hash")} | asdict(series)
-    members = [{"name": name, "method": own.method, "fallback": own.fallback} for name, own in fit.members.items()]
-    added = insert(fits).values(
-        **values, members=members or None, revision=revision, ingest_id=ingest_id, run_id=run_id
-    )
-    fit_id = int(connection.execute(added.returning(fits.c.id)).scalar_one())
-    owners: dict[str | None, Fit] = dict(fit.members.items()) or {None: fit}
-    parts = [(member, part) for member, owner in owners.items() for part in owner.components]
-    rows = [{"fit_id": fit_id, "position": i, "member": member, **_row(part)} for i, (member, part) in enumerate(parts)]
+def store(connection: Connection, series: Series, made: Sequence[Fit], ingest_id: int, run_id: int) -> list[int]:
+    """Each as its day's next revision. Returns their ids."""
+    if not made:
+        return []
+    mine = select(fits.c.as_of).filter_by(portfolio=series.portfolio, model=series.model)
+    days = [fit.as_of for fit in made]
+    revisions = Counter(connection.scalars(mine.where(fits.c.as_of.between(min(days), max(days)))))
+    ids, shared = bulk.reserve_ids(connection, fits, len(made)), {"ingest_id": ingest_id, "run_id": run_id}
+    heads, rows = [], []
+    for fit_id, fit in zip(ids, made, strict=True):
+        revisions[fit.as_of] += 1
+        members = [{"name": name, "method": own.method, "fallback": own.fallback} for name, own in fit.members.items()]
+        heads.append(
+            {"id": fit_id, "revision": revisions[fit.as_of], "members": members or None, **vars(series), **shared}
+            | {name: getattr(fit, name) for name in ("as_of", "method", "fallback", "input_hash")}
+        )
+        owners: dict[str | None, Fit] = dict(fit.members.items()) or {None: fit}
+        parts = [(member, part) for member, owner in owners.items() for part in owner.components]
+        rows += [
+            {"fit_id": fit_id, "position": i, "member": name, **_row(part)} for i, (name, part) in enumerate(parts)
+        ]
+    bulk.insert(connection, fits, heads)
     bulk.insert(connection, components, rows)
-    return fit_id
+    return ids
 
 
 PLAIN_FIELDS = ("name", "family", "nobs", "estimated_on", "loglik", "converged", "fallback")
