@@ -29,8 +29,8 @@ def diagnose_margin(spec: ModelSpec, window: Window, margin: Component, refits: 
     """For a window of one asset, and its converged parametric margin."""
     margins = Margins.filtered(spec, [margin], window)
     returns, z = (values[np.isfinite(values)] for values in (window.observed, margins.residuals))
-    selected = select(spec, window, 0, margin.parameters)
-    assert selected is not None  # It has just converged from these parameters.
+    selected = select(spec, window, 0)
+    assert selected is not None  # It has just converged.
     return [*describe(returns), *serial_tests(returns, "returns"), *serial_tests(z, "residuals"),
             *_goodness_of_fit(margins, selected, refits), *_rivals(spec, window, selected)]  # fmt: skip
 
