@@ -1,6 +1,5 @@
 """Positions in one set of holdings over a history: which days can be forecast, when to refit, and what a model sees."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +8,7 @@ import numpy as np
 
 from riskd.arrays import Array, Indices
 from riskd.errors import InputError, listing
-from riskd.forecasting.stand_ins import with_stand_ins
+from riskd.forecasting.excerpt import Excerpt
 from riskd.market.history import History
 from riskd.models.window import Borrowing, Window
 
@@ -51,30 +50,25 @@ class Book:
                 "Load a longer history or choose a later date."
             )
 
-    def refit_row(self, row: int, refit: str, *, on_trades: bool = False) -> int:
-        """The first valuation day of the row's week or month, whichever days a run happens to cover.
+    @cached_property
+    def whole(self) -> Excerpt:
+        history = self.history
+        return Excerpt(
+            history=history,
+            symbols=history.symbols,
+            returns=history.returns,
+            prices=history.prices,
+            exposures=self.exposures,
+            priced_rows=(history.priced_row < 0).sum(axis=0),
+            grown_rows=self._grown_rows,
+            full_row=self.full_row,
+            trades=self.trades,
+            differenced=history.differenced,
+            borrowings=tuple(Borrowing(s, p.proxy, -history.row(p.own_from)) for s, p in history.proxied.items()),
+        )
 
-        A fit never outlives what it describes: the set of holdings, a stand-in, or with `on_trades` the positions.
-        """
-        day = self.history.day(row)
-        back = {"daily": 0, "weekly": day.weekday(), "monthly": day.day - 1}[refit]
-        opening = np.searchsorted(self.history.days, self.history.days[row] - np.timedelta64(back, "D"))
-        traded = self.trades[: bisect_right(self.trades, row)][-1:] if on_trades else ()
-        return max(int(opening), min(row, self.full_row), *traded)
+    def refit_row(self, row: int, refit: str, *, on_trades: bool = False) -> int:
+        return self.whole.refit_row(row, refit, on_trades=on_trades)
 
     def window(self, row: int, length: int) -> Window:
-        """The last `length` returns up to and including this row."""
-        history, start = self.history, max(row + 1 - length, 1)
-        young = self._grown_rows > row
-        days = history.days[start - 1 : row + 1] + np.timedelta64(1, "D")
-        window = Window(
-            as_of=history.day(row),
-            symbols=history.symbols,
-            returns=history.returns[start : row + 1],
-            exposures=self.exposures if self.exposures.ndim == 1 else self.exposures[row],
-            first_common=int((history.priced_row[start - 1 : row, ~young] < 0).any(axis=1).sum()),
-            weekdays=np.busday_count(days[:-1], days[1:]).astype(float),
-            differenced=history.differenced,
-            borrowings=tuple(Borrowing(s, p.proxy, row - history.row(p.own_from)) for s, p in history.proxied.items()),
-        )
-        return with_stand_ins(window, young, history.prices[row]) if young.any() and not young.all() else window
+        return self.whole.window(row, length)

@@ -11,6 +11,7 @@ from riskd.errors import listing
 from riskd.forecasting import blend
 from riskd.forecasting.book import FEWEST_RETURNS, Book
 from riskd.forecasting.cautions import cautions
+from riskd.forecasting.excerpt import Excerpt
 from riskd.forecasting.measuring import measure
 from riskd.forecasting.outlooks import SIMPLEST, outlook_of, simplest_fit
 from riskd.forecasting.records import Forecast, Request
@@ -23,7 +24,7 @@ from riskd.models.window import Borrowing, Window
 log = logging.getLogger(__name__)
 
 
-def roll(request: Request, book: Book, rows: Iterable[int], stored: Mapping[date, Fit]) -> Iterator[Forecast]:
+def roll(request: Request, book: Book | Excerpt, rows: Iterable[int], stored: Mapping[date, Fit]) -> Iterator[Forecast]:
     """Forecasts for rising rows.
 
     A fit in `stored` is used again, unless its prices have since been corrected or completed.
@@ -41,7 +42,7 @@ def roll(request: Request, book: Book, rows: Iterable[int], stored: Mapping[date
         yield forecast_day(request, fit, book.window(row, spec.window))
 
 
-def refit_row(spec: ModelSpec, book: Book, row: int) -> int:
+def refit_row(spec: ModelSpec, book: Book | Excerpt, row: int) -> int:
     return book.refit_row(row, spec.refit, on_trades=_sees_positions(spec))
 
 
