@@ -17,7 +17,7 @@ from riskd.market.valuation import Valuation
 from riskd.service.holdings import holdings_of, terms_of
 from riskd.service.quoting import load_quotes
 from riskd.service.run import Run
-from riskd.store import issues, locks, prices, valuations
+from riskd.store import issues, prices, valuations
 from riskd.store.handles import Connection
 
 BOOKS_KEPT = 4
@@ -112,7 +112,7 @@ class Desk:
 
 
 def portfolio_lock(run: Run, name: str) -> AbstractContextManager[None]:
-    return locks.held(run.engine, f"portfolio {name}")
+    return run.locks.held(f"portfolio {name}")
 
 
 def day_rule(config: Config, name: str) -> DayRule:

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -14,6 +14,7 @@ from riskd.logs import RUN_ID
 from riskd.store import runs
 from riskd.store.database import Outage, describe, is_outage, open_database
 from riskd.store.handles import Engine
+from riskd.store.locks import Keyring
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ class Run:
     config: Config
     engine: Engine
     progress: Progress
+    locks: Keyring
     unattended: bool = False
     failures: list[Failure] = field(default_factory=list)
     said: set[str] = field(default_factory=set)
@@ -78,7 +80,8 @@ def start_run(config: Config, command: str, progress: Progress = lambda *_: None
     with open_database(config, reconnect=False) as engine, runs.recorded(engine, command, pricing_of(config)) as run_id:
         outer = RUN_ID.set(run_id)
         try:
-            yield Run(run_id, config, engine, progress)
+            with closing(Keyring(engine)) as locks:
+                yield Run(run_id, config, engine, progress, locks)
         finally:
             RUN_ID.reset(outer)
 

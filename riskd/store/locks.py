@@ -4,7 +4,7 @@ import hashlib
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from sqlalchemy import BigInteger, ColumnElement, Connection, Engine, cast, func, select, text, true
 
@@ -32,19 +32,52 @@ def for_transaction(connection: Connection, name: str) -> None:
     connection.execute(select(func.pg_advisory_xact_lock(key(name))))
 
 
-@contextmanager
-def held(engine: Engine, name: str) -> Iterator[None]:
-    """Hold a lock over several transactions, on a connection of its own that is closed afterwards."""
-    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+class Busy(Exception):
+    """Another command has the lock, and may be waiting for one that this command holds."""
+
+
+class Keyring:
+    """Locks held over several transactions, all on one connection of their own."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._count = engine, 0
+        self._connection: Connection | None = None
+
+    @contextmanager
+    def held(self, name: str) -> Iterator[None]:
+        """It waits only while it holds no other, so that two commands never wait for each other."""
+        if self._connection is None:
+            self._connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+            self._connection.execute(WATCHFUL)
+        connection, take = self._connection, select(func.pg_try_advisory_lock(key(name)))
+        if not connection.scalar(take):
+            if self._count:
+                raise Busy(name)
+            log.info("Waiting for another riskd command to finish with %s.", name)
+            while not connection.scalar(take):
+                time.sleep(0.1)  # And not in the driver, where no signal could end the wait.
+        self._count += 1
         try:
-            connection.execute(WATCHFUL)
-            if not connection.scalar(select(func.pg_try_advisory_lock(key(name)))):
-                log.info("Waiting for another riskd command to finish with %s.", name)
-                while not connection.scalar(select(func.pg_try_advisory_lock(key(name)))):
-                    time.sleep(0.1)  # And not in the driver, where no signal could end the wait.
             yield
         finally:
+            self._count -= 1
+            if not self._count:
+                self.close()
+            elif not (connection.closed or connection.invalidated):
+                connection.execute(select(func.pg_advisory_unlock(key(name))))
+
+    def close(self) -> None:
+        if connection := self._connection:
+            self._connection = None
             connection.invalidate()
+            connection.close()
+
+
+@contextmanager
+def held(engine: Engine, name: str) -> Iterator[None]:
+    """One lock, on a connection that is closed afterwards."""
+    with closing(Keyring(engine)) as keyring, keyring.held(name):
+        yield
 
 
 def is_held(connection: Connection, name: str) -> bool:
