@@ -7,7 +7,7 @@ import typer
 
 from riskd.cli import console
 from riskd.cli.daily import run_and_print
-from riskd.cli.options import Models, Portfolios, configuration, date_option
+from riskd.cli.options import Models, Portfolios, Workers, configuration, date_option
 from riskd.errors import InputError
 
 LONGEST_REASON = 500
@@ -46,9 +46,10 @@ def restate(
     last: Annotated[date | None, date_option("--to", "The last day. Default: the latest.")] = None,
     portfolios: Portfolios = None,
     models: Models = None,
+    workers: Workers = None,
 ) -> None:
     """Issue new revisions of the forecasts that today's prices, positions and settings change. Sends no mail."""
-    config, reason = configuration(context), " ".join(reason.split())
+    config, reason = configuration(context, workers), " ".join(reason.split())
     if not 0 < len(reason) <= LONGEST_REASON or not reason.isprintable():
         raise InputError(f"--reason must say why, in up to {LONGEST_REASON} printable characters.")
     names = list(config.select(portfolios or ()))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskd.cli import console
-from riskd.cli.options import Models, Portfolios, configuration, date_option
+from riskd.cli.options import Models, Portfolios, Workers, configuration, date_option
 from riskd.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,9 +27,10 @@ class Kind(StrEnum):
 def run(
     context: typer.Context,
     day: Annotated[date | None, date_option("--date", "Use prices up to this day. Default: today.")] = None,
+    workers: Workers = None,
 ) -> None:
     """One cycle: ingest, forecast every day still due, score, report and mail."""
-    config = configuration(context)
+    config = configuration(context, workers)
     today = config.schedule.today()
     if day and day > today:
         raise InputError(f"--date {day} is in the future: today is {today} in {config.schedule.timezone}.")
@@ -58,17 +59,17 @@ def backfill(
     last: Annotated[date, date_option("--to", "The last day to forecast as of.")],
     portfolios: Portfolios = None,
     models: Models = None,
-    workers: Annotated[int, typer.Option(min=1, help="Processes that share a portfolio's models.")] = 1,
+    workers: Workers = None,
 ) -> None:
     """Forecast and score past days from stored prices, with tests, zones and capital. Sends no mail."""
-    config = configuration(context)
+    config = configuration(context, workers)
     names = list(config.select(portfolios or ()))
 
     from riskd.service import backfill as history
 
     history.check_request(config, first, last, models or ())
     status = run_and_print(
-        config, "backfill", len(names), lambda run: history.backfill(run, first, last, names, models or (), workers)
+        config, "backfill", len(names), lambda run: history.backfill(run, first, last, names, models or ())
     )
     raise typer.Exit(status)
 

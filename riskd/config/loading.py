@@ -8,6 +8,7 @@ from pathlib import Path
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from riskd.config.compute import Compute
 from riskd.config.instruments import CalendarChanges, Instrument
 from riskd.config.limits import LimitSettings, StressSettings
 from riskd.config.portfolios import Portfolio, PositionsFile
@@ -43,6 +44,7 @@ KEYS = {
     "mail": list(Mail.model_fields),
     "alerts": list(Alerts.model_fields),
     "monitoring": list(Monitoring.model_fields),
+    "compute": list(Compute.model_fields),
 }
 INNER_KEYS = {
     "actual_pnl": list(PnlFile.model_fields),
@@ -107,5 +109,5 @@ def _problem(detail: ErrorDetails) -> str:
     expected = EXPECTED.get(kind) or detail["msg"].removeprefix("Input ")
     # A misplaced URL or header may hold a password.
     in_source = where[0] == "sources" and (len(where) == 2 or where[2] in SECRET_KEYS)
-    secret = in_source or where[0] in ("database", "alerts")
+    secret = in_source or where[0] in ("database", "alerts") or where in (["compute"], ["compute", "scheduler"])
     return f"{expected}." if secret else f"{expected}, not {value!r:.60}."

@@ -10,6 +10,7 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field
 from pydantic_core import InitErrorDetails
 
 from riskd.analysis import scenarios
+from riskd.config.compute import Compute
 from riskd.config.instruments import CalendarChanges, CalendarName, Instrument, Pair
 from riskd.config.limits import StressSettings
 from riskd.config.portfolios import Portfolio
@@ -105,6 +106,7 @@ class Settings(Section):
     mail: Mail | None = None
     alerts: Alerts = Alerts()
     monitoring: Monitoring | None = None
+    compute: Compute = Compute()
 
     @field_validator("models", mode="wrap")
     @classmethod

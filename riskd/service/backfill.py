@@ -7,9 +7,10 @@ from datetime import date
 from riskd.config.settings import Config
 from riskd.errors import InputError, suggestion
 from riskd.service.analysing import analyse
-from riskd.service.desk import Desk, open_desk
-from riskd.service.executors import executor
-from riskd.service.forecasting import forecast_days
+from riskd.service.desk import Desk
+from riskd.service.executors import open_workers
+from riskd.service.forecasting import forecast_all
+from riskd.service.planning import Plan, plan_missing
 from riskd.service.run import Run
 from riskd.service.settling import settle
 from riskd.service.validating import run_backtests
@@ -25,22 +26,23 @@ def check_request(config: Config, first: date, last: date, models: Sequence[str]
             raise InputError(f"{config.path} has no model {model!r}. {suggestion(model, config.models)}")
 
 
-def backfill(
-    run: Run, first: date, last: date, portfolios: Sequence[str], models: Sequence[str], workers: int
-) -> Iterator[str]:
+def backfill(run: Run, first: date, last: date, portfolios: Sequence[str], models: Sequence[str]) -> Iterator[str]:
     """Yields a line about each portfolio. With no models named, each portfolio's own are used."""
-    with executor(workers) as pool:
-        for name in run.config.parts_first(portfolios):
-            with run.isolated(name), open_desk(run, name, run.config.schedule.today()) as desk:
-                rows = _rows(desk, first, last)
-                chosen = list(dict.fromkeys(models)) or desk.portfolio.models
-                made = forecast_days(desk, rows, chosen, lambda _: "backfill", pool)
-                settle(desk, rows)
-                days = list(map(desk.timeline.day, rows))
+
+    def planner(desk: Desk) -> Plan:
+        chosen = list(dict.fromkeys(models)) or desk.portfolio.models
+        return plan_missing(desk, _rows(desk, first, last), chosen, lambda _: "backfill")
+
+    with open_workers(run.config.compute) as workers:
+        for plan in forecast_all(run, portfolios, run.config.schedule.today(), planner, workers):
+            desk, name = plan.desk, plan.desk.name
+            with run.isolated(name):
+                settle(desk, plan.rows)
+                days = list(map(desk.timeline.day, plan.rows))
                 analyse(run, name, days, days[-1:], desk)
                 run_backtests(run, name, days[-1])
                 span = f"{days[0]} to {days[-1]}"
-                yield f"{name}: {made:,} new forecasts over {len(rows):,} valuation days, {span}"
+                yield f"{name}: {plan.written:,} new forecasts over {len(days):,} valuation days, {span}"
 
 
 def _rows(desk: Desk, first: date, last: date) -> range:

@@ -10,11 +10,12 @@ from riskd.config.schedule import Expectation
 from riskd.errors import listing
 from riskd.service import alerts, dispatch, lateness
 from riskd.service.analysing import analyse
-from riskd.service.desk import Desk, open_desk
-from riskd.service.executors import InProcess
-from riskd.service.forecasting import forecast_days
+from riskd.service.desk import Desk
+from riskd.service.executors import open_workers
+from riskd.service.forecasting import forecast_all
 from riskd.service.ingest import ingest_sources
 from riskd.service.issuing import Publication
+from riskd.service.planning import Plan, plan_missing
 from riskd.service.publishing import publish_once, publish_scheduled, publish_stale, publish_summary
 from riskd.service.review import check_instruments
 from riskd.service.run import Run
@@ -33,41 +34,46 @@ class Outcome:
 
 def run_cycle(run: Run, through: date, expected: Expectation | None = None) -> Outcome:
     """The daemon says which day's prices are `expected`."""
-    outcome, unreported = Outcome(), list(run.config.portfolios)
-    patient = bool(
-        expected and expected.deadline and run.config.schedule.now().timestamp() < expected.deadline.timestamp()
-    )
+    outcome, names, reported = Outcome(), list(run.config.portfolios), set[str]()
+    planner = partial(_plan, outcome, expected if expected and _is_patient(run, expected) else None)
     with run.isolated():
         dispatch.flush(run.config, run.engine)
     for line in ingest_sources(run):
         log.info("%s", line)
     check_instruments(run)
-    for name in run.config.parts_first(run.config.portfolios):
-        with run.isolated(name), open_desk(run, name, through) as desk:
-            late = lateness.lacking(desk, expected.day) if expected else []
-            if late and patient:
-                log.info("%s: waiting for the prices of %s.", name, listing(late))
-                outcome.waiting.append(name)
-                unreported.remove(name)
-                continue
-            _bring_up_to_date(desk)
-            outcome.publications.append(publish_once(run, name, desk.last_day, mail=_is_current(desk)))
-            unreported.remove(name)
-            if expected and late and desk.last_day < expected.day:
-                publish_stale(run, name, desk.last_day, expected, late)
-            outcome.publications.extend(_scheduled(desk))
+    with open_workers(run.config.compute, on_loss=run.fail_once) as workers:
+        for plan in forecast_all(run, names, through, planner, workers):
+            desk = plan.desk
+            with run.isolated(desk.name):
+                _bring_up_to_date(desk, plan.rows)
+                outcome.publications.append(publish_once(run, desk.name, desk.last_day, mail=_is_current(desk)))
+                reported.add(desk.name)
+                if expected and desk.last_day < expected.day and (late := lateness.lacking(desk, expected.day)):
+                    publish_stale(run, desk.name, desk.last_day, expected, late)
+                outcome.publications.extend(_scheduled(desk))
     with run.isolated():
         if outcome.waiting:
             runs.mark_waiting(run.engine, run.id)
         else:
             outcome.publications.extend(publish_summary(run, through))
-    alerts.conclude(run, unreported)
+    alerts.conclude(run, [name for name in names if name not in reported and name not in outcome.waiting])
     return outcome
 
 
-def _bring_up_to_date(desk: Desk) -> None:
-    run, name, rows = desk.run, desk.name, _due(desk)
-    forecast_days(desk, rows, desk.portfolio.models, partial(_origin, desk), InProcess())
+def _is_patient(run: Run, expected: Expectation) -> bool:
+    return bool(expected.deadline and run.config.schedule.now().timestamp() < expected.deadline.timestamp())
+
+
+def _plan(outcome: Outcome, awaited: Expectation | None, desk: Desk) -> Plan | None:
+    if awaited and (late := lateness.lacking(desk, awaited.day)):
+        log.info("%s: waiting for the prices of %s.", desk.name, listing(late))
+        outcome.waiting.append(desk.name)
+        return None
+    return plan_missing(desk, _due(desk), desk.portfolio.models, partial(_origin, desk))
+
+
+def _bring_up_to_date(desk: Desk, rows: range) -> None:
+    run, name = desk.run, desk.name
     settle(desk, rows)
     done = all(failure.portfolio != name for failure in run.failures)
     analyse(run, name, *_new_days(desk, rows), desk)

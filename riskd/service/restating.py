@@ -6,9 +6,10 @@ from datetime import date
 
 from riskd.errors import InputError, listing
 from riskd.service.analysing import analyse
-from riskd.service.desk import Desk, open_desk
-from riskd.service.executors import InProcess
-from riskd.service.forecasting import restate_days
+from riskd.service.desk import Desk
+from riskd.service.executors import open_workers
+from riskd.service.forecasting import forecast_all
+from riskd.service.planning import Plan, plan_again
 from riskd.service.run import Run
 from riskd.store import audit, forecasts
 
@@ -19,16 +20,19 @@ def restate(
     run: Run, first: date, last: date, portfolios: Sequence[str], models: Sequence[str], reason: str
 ) -> Iterator[str]:
     """Yields a line about each portfolio. Scores, zones and capital rest on first revisions, and so stand."""
-    for name in run.config.parts_first(portfolios):
-        with run.isolated(name), open_desk(run, name, run.config.schedule.today()) as desk:
-            stored = _stored(desk, first, last, models)
-            changed = restate_days(desk, stored, reason, InProcess())
-            days = sorted({day for own in stored.values() for day in own})
-            with run.engine.begin() as connection:
-                analysed = audit.analysed_days(connection, name, first)
-            analyse(run, name, days, {*analysed, days[-1]}, desk, revise_limits=True)
-            total = sum(map(len, stored.values()))
-            yield f"{name}: {changed:,} of {total:,} forecasts restated, {days[0]} to {days[-1]}"
+
+    def planner(desk: Desk) -> Plan:
+        return plan_again(desk, _stored(desk, first, last, models), reason)
+
+    with open_workers(run.config.compute) as workers:
+        for plan in forecast_all(run, portfolios, run.config.schedule.today(), planner, workers):
+            name, days = plan.desk.name, sorted({day for job in plan.jobs for day in job.stored})
+            with run.isolated(name):
+                with run.engine.begin() as connection:
+                    analysed = audit.analysed_days(connection, name, first)
+                analyse(run, name, days, {*analysed, days[-1]}, plan.desk, revise_limits=True)
+                total = sum(len(job.stored) for job in plan.jobs)
+                yield f"{name}: {plan.written:,} of {total:,} forecasts restated, {days[0]} to {days[-1]}"
 
 
 def _stored(desk: Desk, first: date, last: date, models: Sequence[str]) -> dict[str, dict[date, int]]:

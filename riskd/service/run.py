@@ -11,6 +11,7 @@ from riskd.config.pricing import pricing_of
 from riskd.config.settings import Config
 from riskd.errors import InputError, RiskdError
 from riskd.logs import RUN_ID
+from riskd.service.tasks import WorkersLost
 from riskd.store import runs
 from riskd.store.database import Outage, describe, is_outage, open_database
 from riskd.store.handles import Engine
@@ -46,6 +47,8 @@ class Run:
         """Record a failure in this block, and go on: one file or portfolio must not stop the others."""
         try:
             yield
+        except WorkersLost:
+            raise
         except Exception as error:
             if is_outage(error):  # Its locks are gone, so the whole run must begin again.
                 raise
