@@ -3,6 +3,7 @@
 Tasks and results travel as bytes, so the scheduler needs no riskd, and a worker is checked before it reads one.
 """
 
+import asyncio
 import logging
 import pickle
 import threading
@@ -17,6 +18,7 @@ from importlib import import_module
 from typing import Any, ParamSpec, cast
 
 from distributed import Client, KilledWorker
+from tornado.ioloop import IOLoop
 
 from riskd.errors import RiskdError
 from riskd.service.tasks import AHEAD, Pool, Result, WorkersLost
@@ -27,6 +29,7 @@ Arguments = ParamSpec("Arguments")
 
 SAME_RELEASE = ("riskd", "numpy", "scipy", "numba")  # Another release of these could give other figures.
 TICK = 0.5  # Seconds between looks at the scheduler.
+CLOSING = 2.0  # The most seconds that a farewell may take.
 
 
 class Cluster(Pool):
@@ -37,9 +40,11 @@ class Cluster(Pool):
         self._lock, self._ended, self._loss = threading.Lock(), threading.Event(), ""
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # What matters is said here, in riskd's format.
         warnings.filterwarnings("ignore", "Sending large graph")
+        loop, self._stop_loop = _event_loop()
         try:
-            client: Any = cast(Any, Client)(address, timeout=patience, set_as_default=False)
+            client = cast(Any, Client)(address, loop=loop, timeout=patience, set_as_default=False)
         except Exception as error:
+            self._stop_loop()
             raise WorkersLost(
                 f"{self._name} cannot be reached ({' '.join(str(error).split()).rstrip('.') or 'no answer'}). "
                 "Start it, or correct compute.scheduler or Dask's TLS settings."
@@ -71,7 +76,8 @@ class Cluster(Pool):
             wait_for(self._pending.copy())
         self._lose("The workers were stopped.")
         with suppress(Exception):
-            self._client.close(timeout=2)
+            self._client.close(timeout=CLOSING)
+        self._stop_loop()
 
     def _settle(self, future: Future[Any], sent: Future[bytes | str]) -> None:
         if sent.cancelled():
@@ -120,6 +126,19 @@ class Cluster(Pool):
         self._ended.set()
         for future in pending:
             future.set_exception(WorkersLost(self._loss))
+
+
+def _event_loop() -> tuple[IOLoop, Callable[[], None]]:
+    """And what stops it. A client that fails to connect never stops its own, so a daemon would collect them."""
+    ready: Future[tuple[IOLoop, asyncio.Event]] = Future()
+
+    async def serve() -> None:
+        ready.set_result((IOLoop.current(), stopped := asyncio.Event()))
+        await stopped.wait()
+
+    threading.Thread(target=lambda: asyncio.run(serve()), name="Dask loop", daemon=True).start()
+    loop, stopped = ready.result()
+    return loop, partial(loop.add_callback, stopped.set)
 
 
 def _entry() -> Callable[[dict[str, str], bytes], bytes | str]:
