@@ -46,8 +46,8 @@ class Counts:
         return self.frtb_exceptions <= DESK_LIMITS[0] and self.frtb_exceptions_975 <= DESK_LIMITS[1]
 
 
-def count(days: Sequence[Day]) -> Iterator[tuple[TrafficLight, Counts]]:
-    """For each scored day among these, oldest first."""
+def count(days: Sequence[Day], skipped: int = 0) -> Iterator[tuple[TrafficLight, Counts]]:
+    """For each scored day among these, oldest first, but for the first so many."""
     var, desk_var, pnl, actual = (
         np.array([getattr(day, name) for day in days], dtype=float) for name in ("var", "desk_var", "pnl", "actual_pnl")
     )
@@ -59,7 +59,7 @@ def count(days: Sequence[Day]) -> Iterator[tuple[TrafficLight, Counts]]:
         hypothetical, booked = (no_var[window] | (series[window] < -limit[window]) for series in (pnl, actual))
         return int(max(hypothetical.sum(), (booked | no_actual[window]).sum()))
 
-    for place, row in enumerate(scored.tolist()):
+    for place, row in enumerate(scored[skipped:].tolist(), skipped):
         recent, window = scored[max(place + 1 - DAYS, 0) : place + 1], slice(max(row + 1 - DAYS, 0), row + 1)
         hypothetical, booked = hits[0][recent], hits[1][recent]
         larger = booked if booked.sum() > hypothetical.sum() else hypothetical

@@ -1,5 +1,6 @@
 """The `riskd` command: its sub-commands, and how errors and signals become an exit status."""
 
+import gc
 import io
 import os
 import signal
@@ -56,6 +57,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Matrices here are small, and a second thread costs more than it gives. It must be set before NumPy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # By default, a fifth of a run goes on searching its imports and prices for cycles.
     try:
         app(prog_name="riskd")
     except RiskdError as error:

@@ -4,13 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from riskd.arrays import Array, Dates, Indices, Mask
 from riskd.errors import InputError, listing
 from riskd.market.timeline import Timeline
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class History(Timeline):
     proxied: Mapping[str, Proxied] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, prices: pd.DataFrame, missing: str) -> "History":
+    def of(cls, prices: "pd.DataFrame", missing: str) -> "History":
         """From a frame with a column a symbol and rising dates. `missing` is "carry" or "drop"."""
         if unpriced := [str(symbol) for symbol in prices.columns[prices.isna().all()]]:
             raise InputError(f"No prices for {listing(unpriced)}.")
@@ -54,7 +57,7 @@ class History(Timeline):
         return np.where(self.priced_row == np.arange(len(self.days))[:, None], changes, np.nan)
 
 
-def dates_of(frame: pd.DataFrame) -> Dates:
+def dates_of(frame: "pd.DataFrame") -> Dates:
     return frame.index.to_numpy().astype("datetime64[D]")
 
 

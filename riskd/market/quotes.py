@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
 from riskd.arrays import Array, Dates, Indices, Mask
 from riskd.market.calendars import Calendar
 from riskd.market.fx import Route
-from riskd.market.history import History, Proxied, carry, dates_of
+from riskd.market.history import History, Proxied, carry
 from riskd.market.terms import CASH, FUTURE, HUNDREDTHS, Terms, whole_currency
 
 BEFORE_ALL = np.datetime64(date.min)  # A first row with no prices, so that any day has a row at or before it.
@@ -43,11 +42,13 @@ class Known:
 
 @dataclass(frozen=True)
 class Feed:
-    """Dates x symbols, after screening."""
+    """Days x symbols, after screening."""
 
     through: date
-    usable: pd.DataFrame
-    delivered: pd.DataFrame  # True also where a price came but was held back.
+    days: Dates
+    symbols: Sequence[str]
+    usable: Array
+    delivered: Mask  # True also where a price came but was held back.
     splits: Splits = field(default_factory=dict)
     due_splits: Splits = field(default_factory=dict)  # Those that no price has reached yet.
 
@@ -59,9 +60,9 @@ class Quotes:
         """`routes` has every other currency that may be asked for, even if there is no way to it."""
         self.currency, self.proxies, self._routes = currency, proxies, routes
         self.through, self.splits, self.due_splits = feed.through, feed.splits, feed.due_splits
-        self._days = np.append(BEFORE_ALL, dates_of(feed.usable))
-        self._columns: dict[tuple[str, str], int] = {("price", s): i for i, s in enumerate(feed.usable.columns)}
-        prices = np.vstack([np.full(len(self._columns), np.nan), feed.usable.to_numpy(dtype=float)])
+        self._days = np.append(BEFORE_ALL, feed.days)
+        self._columns: dict[tuple[str, str], int] = {("price", s): i for i, s in enumerate(feed.symbols)}
+        prices = np.vstack([np.full(len(self._columns), np.nan), feed.usable])
         self._route_taken: dict[str, Indices] = {}
         derived: dict[tuple[str, str], Array] = {}
         for code in (currency, *routes):
@@ -70,7 +71,7 @@ class Quotes:
         self._columns |= {key: place for place, key in enumerate(derived, start=len(self._columns))}
         self._quoted = np.column_stack([prices, *derived.values()])
         self._delivered = np.isfinite(self._quoted)
-        self._delivered[1:, : prices.shape[1]] |= feed.delivered.to_numpy(dtype=bool)
+        self._delivered[1:, : prices.shape[1]] |= feed.delivered
         self._known, self._known_row = carry(self._quoted)
 
     def covers(self, held: Iterable[Terms]) -> bool:
@@ -112,11 +113,6 @@ class Quotes:
         days = self._days[present.any(axis=1)]
         return rule.calendar.between(days) if rule.calendar else days
 
-    def valuation_days_through(self, held: Sequence[Terms], rule: DayRule, known: Sequence[date]) -> Dates:
-        """Up to the last of some days that are known to be such, even if none of these holdings has a price on them."""
-        days = self.valuation_days(held, rule) if held else self.weekdays()
-        return np.union1d(days[days < np.datetime64(max(known))], np.array(known, dtype="datetime64[D]"))
-
     def weekdays(self) -> Dates:
         """Those of the last ten years."""
         days: Dates = np.arange(np.datetime64(self.through) - 3653, np.datetime64(self.through) + 1)
@@ -124,7 +120,8 @@ class Quotes:
 
     def history(self, held: Sequence[Terms], days: Dates) -> History:
         """A price counts as new on the first of these days at or after its own."""
-        levels = np.array([self._levels(terms) for terms in held]).reshape(len(held), len(self._days)).T
+        rates = {code: self.rates([code], self._days[:, None]).values[:, 0] for code in {t.currency for t in held}}
+        levels = np.array([self._levels(t, rates[t.currency]) for t in held]).reshape(len(held), len(self._days)).T
         known, rows = (values[self._rows(days)] for values in carry(levels))
         fresh = np.diff(rows, axis=0, prepend=-1) > 0
         proxied = {
@@ -145,10 +142,9 @@ class Quotes:
         self._route_taken[currency] = taken
         return rate
 
-    def _levels(self, terms: Terms) -> Array:
+    def _levels(self, terms: Terms, rates: Array) -> Array:
         """A series whose moves from one quote to the next are the holding's P&L, in the portfolio's currency."""
         prices = self._with_proxy(terms) if terms.symbol in self.proxies else self._own(terms)
-        rates = self.rates([terms.currency], self._days[:, None]).values[:, 0]
         levels = prices * rates
         if terms.kind == FUTURE and (quoted := np.flatnonzero(np.isfinite(levels))).size:
             p, x, first = prices[quoted], rates[quoted], levels[quoted[0]]

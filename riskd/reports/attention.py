@@ -12,8 +12,9 @@ from riskd.forecasting.cautions import doubts_the_prices
 from riskd.reports import quality
 from riskd.reports.formats import Money, count, long_date, sentence, use
 from riskd.reports.health import shortened
+from riskd.store.histories import ScoredDay
 from riskd.store.limits import Standing
-from riskd.store.snapshots import ScoredDay, Snapshot
+from riskd.store.snapshots import Snapshot
 from riskd.validation.scoring import is_exception
 
 MOST_OF_A_KIND = 4

@@ -4,8 +4,6 @@ import io
 from dataclasses import dataclass
 from pathlib import Path
 
-from PIL import Image
-
 from riskd.errors import InputError
 
 LOGO_BOX = (200, 44)  # As shown, in CSS pixels.
@@ -28,6 +26,8 @@ class Brand:
 
 def load_logo(path: Path) -> Logo:
     """As a small PNG on white, which every mail client and the PDF can show."""
+    from PIL import Image  # Only those with a logo need load it.
+
     try:
         with Image.open(path, formats=["PNG", "JPEG", "GIF", "WEBP"]) as image:
             picture = image.convert("RGBA")

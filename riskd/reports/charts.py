@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from riskd.reports.formats import number
-from riskd.store.snapshots import ScoredDay
+from riskd.store.histories import ScoredDay
 
 INK, BARS, EXCEPTION, GRID = "#16324f", "#9aa7b5", "#c43d00", "#e3e7ec"
 STYLE = {

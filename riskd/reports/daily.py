@@ -12,7 +12,8 @@ from riskd.measures.tail import Figure
 from riskd.reports import attention, drivers
 from riskd.reports.base import Report
 from riskd.reports.drivers import Contributor
-from riskd.store.snapshots import ModelDay, ScoredDay
+from riskd.store.histories import ScoredDay
+from riskd.store.snapshots import ModelDay
 
 MOST_EXCEPTIONS = 5
 

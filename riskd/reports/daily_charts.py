@@ -1,7 +1,7 @@
 """The daily report's charts, sized to be read on a phone. Lines differ in dash as well as colour."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib import ticker
@@ -9,27 +9,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from riskd.reports.charts import GRID, INK, backtest_chart, date_axis, drawable, png, styled
-from riskd.reports.daily import DailyReport
 from riskd.reports.formats import number
 from riskd.reports.health import TRADING_DAYS
+from riskd.reports.plots import Plots
 from riskd.store.contributions import Trend
 
 BACKTEST_SIZE, TREND_SIZE = (5.8, 2.7), (3.7, 2.5)
 LINES = ((INK, "-"), ("#d55e00", (0, (4, 1.5))), ("#3c93c2", (0, (1, 1))))  # Safe for colour-blind readers.
 LONGEST_LABEL = 11
-FEWEST_DAYS = 10  # For a course to show.
 
 
-def daily_charts(report: DailyReport) -> dict[str, bytes]:
-    snapshot, trends, charts = report.snapshot, report.snapshot.trends, {}
-    if snapshot.backtest:
-        charts["backtest"] = backtest_chart(snapshot.backtest, report.currency, BACKTEST_SIZE)
-    if len(trends) >= FEWEST_DAYS and snapshot.charted:
-        in_money = all(t.differenced for t in report.official.valuation.held if t.symbol in snapshot.charted)
-        charts["volatility"] = _volatility_chart(trends, snapshot.charted, in_money)
-    if sum(trend.correlation is not None for trend in trends) >= FEWEST_DAYS and report.correlation is not None:
-        charts["dependence"] = _dependence_chart(trends)
-    return charts
+def daily_charts(plots: Plots) -> dict[str, bytes]:
+    painters: dict[str, Callable[[], bytes]] = {
+        "backtest": lambda: backtest_chart(plots.backtest, plots.currency, BACKTEST_SIZE),
+        "volatility": lambda: _volatility_chart(plots.trends, plots.symbols, plots.in_money),
+        "dependence": lambda: _dependence_chart(plots.trends),
+    }
+    return {name: painters[name]() for name in plots.names}
 
 
 @styled

@@ -5,7 +5,7 @@ from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import formatdate, make_msgid
 
-from riskd.reports.rendering import Rendered
+from riskd.reports.rendered import Rendered
 
 
 def compose(sender: str, recipients: Sequence[str], report: Rendered) -> EmailMessage:

@@ -4,21 +4,21 @@ import json
 import logging
 import subprocess
 import sys
+from importlib.metadata import distribution
 from pathlib import Path
-
-import matplotlib
 
 from riskd.errors import RiskdError
 
 log = logging.getLogger(__name__)
 
-FONTS = [str(Path(matplotlib.get_data_path(), "fonts", "ttf", f"DejaVuSans{face}.ttf")) for face in ("", "-Bold")]
+FONTS = [f"matplotlib/mpl-data/fonts/ttf/DejaVuSans{face}.ttf" for face in ("", "-Bold")]
 COMMAND = (sys.executable, "-P", str(Path(__file__).with_name("typesetter.py")))
 PATIENCE = 600  # Seconds.
 
 
 def to_pdf(html: str, css: str, title: str) -> bytes:
-    job = json.dumps({"html": html, "css": css, "title": title, "fonts": FONTS}).encode()
+    fonts = [str(distribution("matplotlib").locate_file(font)) for font in FONTS]
+    job = json.dumps({"html": html, "css": css, "title": title, "fonts": fonts}).encode()
     done = subprocess.run(COMMAND, input=job, capture_output=True, timeout=PATIENCE, check=False)
     if done.returncode:
         last_words = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"status {done.returncode}"

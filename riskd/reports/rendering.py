@@ -1,6 +1,5 @@
 """One report in each of its forms."""
 
-import base64
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -16,13 +15,12 @@ from riskd.reports import descriptions, drivers, formats, health, quality, stres
 from riskd.reports.base import Report
 from riskd.reports.branding import Brand
 from riskd.reports.daily import DailyReport
-from riskd.reports.daily_charts import daily_charts
 from riskd.reports.export import figures_csv
 from riskd.reports.paths import file_name
-from riskd.reports.pdf import to_pdf
+from riskd.reports.plots import Plots
+from riskd.reports.rendered import Rendered, link
 from riskd.reports.summary import Summary
 from riskd.reports.validation import ValidationReport
-from riskd.reports.validation_charts import validation_charts
 from riskd.version import __version__
 
 MOST_MAIL_BYTES = 80_000  # Gmail clips a message near 100 KB, once it is encoded.
@@ -33,26 +31,13 @@ class BrokenTemplate(InputError):
 
 
 @dataclass(frozen=True)
-class Rendered:
-    subject: str
-    page: str  # Stands alone, with its images inside it.
-    pdf: bytes
-    name: str  # Of the attachments, without an ending.
-    mail_html: str  # Refers to `images` by Content-ID.
-    mail_text: str
-    images: dict[str, bytes]
-    csv: bytes | None = None
-    actions: Sequence[str] = ()  # What needs action.
-
-
-@dataclass(frozen=True)
 class Contents:
     kind: str
     portfolio: str | None
     day: date
     subject: str
     context: Mapping[str, object]
-    charts: Mapping[str, bytes] = field(default_factory=dict)
+    charts: Mapping[str, bytes] | Plots = field(default_factory=dict)
 
 
 def render(report: DailyReport, brand: Brand) -> Rendered:
@@ -65,12 +50,14 @@ def render(report: DailyReport, brand: Brand) -> Rendered:
         "groups": drivers.groups(snapshot),
         "scenarios": stress.scenarios(snapshot),
     }
-    contents = Contents("daily", snapshot.portfolio, snapshot.day, report.subject, context, daily_charts(report))
+    contents = Contents("daily", snapshot.portfolio, snapshot.day, report.subject, context, Plots.of(report))
     return replace(_render(contents, brand), csv=figures_csv([snapshot]), actions=report.actions)
 
 
 def render_validation(report: ValidationReport, brand: Brand) -> Rendered:
     """The mail has the verdict and the first charts. The rest would be clipped, and is in its PDF."""
+    from riskd.reports.validation_charts import validation_charts  # matplotlib is slow to load.
+
     found, snapshot = verdict.verdict(report), report.snapshot
     subject, context = verdict.subject(report, found), _about(report) | {"verdict": found}
     charts = validation_charts(report)
@@ -90,13 +77,12 @@ def _about(report: Report) -> dict[str, object]:
 
 
 def _render(contents: Contents, brand: Brand) -> Rendered:
-    kind, pictures = contents.kind, {**contents.charts, **({"logo": brand.logo.png} if brand.logo else {})}
-    inline = {name: f"data:image/png;base64,{base64.b64encode(image).decode()}" for name, image in pictures.items()}
-    attached = {name: f"cid:{name}@riskd" for name in pictures}
+    kind, charts, logo = contents.kind, contents.charts, {"logo": brand.logo.png} if brand.logo else {}
+    links = {name: link(name) for name in (*(charts.names if isinstance(charts, Plots) else charts), *logo)}
     named = {"kind": kind, "subject": contents.subject, "portfolio": contents.portfolio, "day": contents.day}
 
-    def fill(template: str, form: str = "", images: Mapping[str, str] = inline, *, brief: bool = False) -> str:
-        values = {**contents.context, **named, "brand": brand, "form": form, "charts": images, "brief": brief}
+    def fill(template: str, form: str = "", *, brief: bool = False) -> str:
+        values = {**contents.context, **named, "brand": brand, "form": form, "charts": links, "brief": brief}
         try:
             return _templates(brand.templates).get_template(template).render(values)
         except Exception as error:
@@ -104,17 +90,19 @@ def _render(contents: Contents, brand: Brand) -> Rendered:
                 raise
             raise BrokenTemplate(_explained(error, brand.templates)) from error
 
-    mail = fill(f"{kind}.html", "mail", attached)
+    mail = fill(f"{kind}.html", "mail")
     if len(mail.encode()) > MOST_MAIL_BYTES:
-        mail = fill(f"{kind}.html", "mail", attached, brief=True)
+        mail = fill(f"{kind}.html", "mail", brief=True)
     return Rendered(
         subject=contents.subject,
-        page=fill(f"{kind}.html", "page"),
-        pdf=to_pdf(fill(f"{kind}.html", "paper"), fill("paper.css"), contents.subject),
         name="-".join([*([file_name(contents.portfolio)] if contents.portfolio else []), str(contents.day), kind]),
+        page_html=fill(f"{kind}.html", "page"),
+        paper_html=fill(f"{kind}.html", "paper"),
+        paper_css=fill("paper.css"),
         mail_html=mail,
         mail_text=fill(f"{kind}.txt"),
-        images={link.removeprefix("cid:"): pictures[name] for name, link in attached.items() if f'"{link}"' in mail},
+        draw=lambda: {**(charts.draw() if isinstance(charts, Plots) else charts), **logo},
+        drawn_from=repr((charts, logo)),
     )
 
 

@@ -12,7 +12,7 @@ from riskd.basel import stress
 from riskd.basel.counts import DESK_LEVEL
 from riskd.basel.traffic_light import LEVEL
 from riskd.reports.base import Report
-from riskd.store.histories import Outcome, PortfolioHistory, Reign, ZoneDay
+from riskd.store.histories import PortfolioHistory, Reign, ScoredDay, ZoneDay
 from riskd.store.snapshots import ModelDay
 from riskd.validation.backtests import Backtest
 from riskd.validation.league import FEWEST_DAYS, League
@@ -54,7 +54,7 @@ class ZoneRecord:
 
 @dataclass(frozen=True)
 class ExceptionDay:
-    outcome: Outcome
+    outcome: ScoredDay
     causes: list[tuple[str, float]]  # The positions that lost most, with their hypothetical P&L.
 
 

@@ -11,7 +11,6 @@ from matplotlib.patches import Patch
 
 from riskd.reports.charts import BARS, EXCEPTION, GRID, INK, backtest_chart, date_axis, money_axis, png, styled
 from riskd.reports.validation import ValidationReport, ZoneRecord
-from riskd.store.snapshots import ScoredDay
 from riskd.validation.record import Record
 
 if TYPE_CHECKING:
@@ -31,8 +30,7 @@ def validation_charts(report: ValidationReport) -> dict[str, bytes]:
     """Those that have something to show, by name."""
     history, charts = report.history, {}
     if history.outcomes:
-        days = [ScoredDay(o.date, o.var, o.pnl, o.exception, o.actual_pnl) for o in history.outcomes]
-        charts["backtest"] = backtest_chart(days, report.currency)
+        charts["backtest"] = backtest_chart(history.outcomes, report.currency)
     if report.zone_records:
         charts["zones"] = _zones(report.zone_records[:MOST_STRIPS])
     if own := report.records.get(report.official.name):

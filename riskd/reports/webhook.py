@@ -4,8 +4,6 @@ import json
 from collections.abc import Sequence
 from datetime import date
 
-import httpx
-
 from riskd.errors import InputError
 from riskd.market.feeds.templates import expand
 from riskd.store.outbox import Refusal
@@ -23,6 +21,8 @@ def payload(message_id: str, subject: str, lines: Sequence[str], portfolio: str 
 def post(address: str | None, content: bytes) -> Refusal | None:
     if address is None:
         return Refusal("alerts.webhook is no longer set.", permanent=True)
+    import httpx  # Slow to load, and most runs post nothing.
+
     try:
         headers = {"Content-Type": "application/json"}
         with httpx.stream("POST", expand(address), content=content, headers=headers, timeout=TIMEOUT) as reply:

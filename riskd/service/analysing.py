@@ -135,9 +135,10 @@ class Analysis:
         connection, portfolio = self.market.connection, self.market.portfolio
         doubtful = restated.in_doubt(connection, portfolio, self.day, (before.ingest_id, self.official.ingest_id))
         books = valuations.official(connection, portfolio, [as_of for as_of, _, _ in doubtful])
-        held = list({terms for book in books.values() for terms in book.held})
         for as_of, scored_on, var in doubtful:
-            if is_exception(pnl := float(books[as_of].pnl(self.market.quotes(held), scored_on).sum()), var):
+            if is_exception(
+                pnl := float(books[as_of].pnl(self.market.quotes_of(books.values()), scored_on).sum()), var
+            ):
                 yield restated.Loss(scored_on, pnl, var)
 
     def _explanation(self, before: ModelDay) -> Explanation:
@@ -165,9 +166,9 @@ def _assess_limits(
     wanted, stored = limits_of(run.config, portfolio), limits.load(connection, portfolio, days[0], days[-1])
     found = {}
     for day, own in limits.exposed(connection, portfolio, days[0], days[-1]).items() if wanted else ():
-        kept = set() if revise_limits or day == latest else {standing.limit.name for standing in stored.get(day, ())}
+        kept = set() if revise_limits or day == latest else {use.name for use in stored.get(day, ())}
         found[day] = [assess(one, own.figures, own.stressed, own.value) for one in wanted if one.name not in kept]
     limits.store(connection, portfolio, found, run.id, withdrawn=False)
     if latest in stored:
-        gone = [own.limit for own in stored[latest] if all(own.limit.name != limit.name for limit in wanted)]
+        gone = [use for use in stored[latest] if all(use.name != limit.name for limit in wanted)]
         limits.store(connection, portfolio, {latest: gone}, run.id, withdrawn=True)

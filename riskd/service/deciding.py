@@ -22,8 +22,8 @@ def decide(run: Run, decision: Decision, reason: str, who: str) -> list[str]:
     """Returns lines for the operator to check."""
     symbol = decision.symbol
     with run.engine.begin() as connection:
-        stored = prices.load(connection, [symbol], prices.last_ingest(connection))[symbol]
-        by_day = dict(zip((moment.date() for moment in stored.index), stored.tolist(), strict=True))
+        days, stored = prices.load(connection, [symbol], prices.last_ingest(connection))[symbol]
+        by_day = dict(zip(days.tolist(), stored.tolist(), strict=True))
         _check(connection, run, decision, by_day)
         new = {(symbol, decision.first): decision.value or 0.0} if decision.action == kinds.CORRECT else {}
         ingest_id = prices.store(connection, OPERATOR, new, run.id).ingest_id

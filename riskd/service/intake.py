@@ -2,14 +2,14 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from datetime import date, timedelta
+from datetime import timedelta
 
 import numpy as np
 
 from riskd.config.settings import Config
 from riskd.errors import InputError, listing
 from riskd.market.files.prices import PriceFile
-from riskd.market.history import dates_of
+from riskd.market.price_list import Key, PriceList
 from riskd.market.quality import rebasing
 from riskd.market.quality import records as kinds
 from riskd.market.quality.records import Decision, Issue
@@ -21,7 +21,6 @@ from riskd.store.handles import Connection
 
 log = logging.getLogger(__name__)
 
-Prices = Mapping[tuple[str, date], float]
 TIME_ZONES_AHEAD = timedelta(days=1)  # A market to the east can have closed on what is still tomorrow here.
 REBASING = prices.Origin("re-basing", b"", {}, adjustment=True)
 
@@ -39,10 +38,7 @@ def origin(config: Config, source: str, sha256: bytes, options: Mapping[str, str
 
 def store(run: Run, origin: prices.Origin, file: PriceFile) -> str:
     """In one transaction. Returns a line about what was stored."""
-    found, taken = list(objections(run.config, file)), dict(file.prices)
-    for issue in found:
-        if issue.kind == kinds.NON_POSITIVE or issue.date > run.config.schedule.today() + TIME_ZONES_AHEAD:
-            taken.pop((issue.symbol, issue.date), None)
+    found, taken = _sifted(run.config, PriceList.of(file.prices))
     with run.engine.begin() as connection:
         changes = prices.store(connection, origin, taken, run.id)
         rebased = list(_rebase(connection, run, changes, taken))
@@ -59,14 +55,19 @@ def store(run: Run, origin: prices.Origin, file: PriceFile) -> str:
     return line
 
 
-def objections(config: Config, file: PriceFile) -> Iterator[Issue]:
-    today = config.schedule.today()
-    for (symbol, day), price in file.prices.items():
+def _sifted(config: Config, given: PriceList) -> tuple[list[Issue], PriceList]:
+    """The objections, and the prices that are taken."""
+    today, found = config.schedule.today(), []
+    differenced = np.array([config.instrument(symbol).differenced for symbol in given.symbols], dtype=bool)
+    invalid = (given.amounts <= 0.0) & ~differenced[given.owners]
+    for (symbol, day), price in given.take(invalid | (given.days > np.datetime64(today))).items():
         if price <= 0.0 and not config.instrument(symbol).differenced:
-            yield non_positive(symbol, day, price)
-        elif day > today:
+            found.append(non_positive(symbol, day, price))
+        else:
             fate = "is refused" if day > today + TIME_ZONES_AHEAD else "waits for its day"
-            yield Issue(symbol, day, kinds.FUTURE_DATE, f"{price:g} came on {today}, before its date, and {fate}")
+            detail = f"{price:g} came on {today}, before its date, and {fate}"
+            found.append(Issue(symbol, day, kinds.FUTURE_DATE, detail))
+    return found, given.take(~invalid & (given.days <= np.datetime64(today + TIME_ZONES_AHEAD)))
 
 
 def explain_refusal(source: str, file: PriceFile, found: list[Issue]) -> InputError | None:
@@ -82,19 +83,18 @@ def explain_refusal(source: str, file: PriceFile, found: list[Issue]) -> InputEr
     )
 
 
-def _rebase(connection: Connection, run: Run, changes: prices.Changes, delivered: Prices) -> Iterator[Issue]:
+def _rebase(connection: Connection, run: Run, changes: prices.Changes, delivered: PriceList) -> Iterator[Issue]:
     """Carry a vendor's adjustment back through the history that it did not send, as new revisions."""
     symbols = [symbol for symbol in changes.corrected_symbols if not run.config.instrument(symbol).differenced]
     if not symbols:
         return
     old = prices.load(connection, symbols, changes.ingest_id - 1)
-    new = prices.load(connection, symbols, changes.ingest_id).loc[old.index]
-    adjusted: dict[tuple[str, date], float] = {}
+    new = prices.load(connection, symbols, changes.ingest_id)
+    rows, adjusted = delivered.rows_by_symbol(), dict[Key, float]()
     for symbol in symbols:
-        stored = old[symbol].notna().to_numpy()
-        days, before = dates_of(old)[stored], old[symbol].to_numpy()[stored]
-        resent = np.array([(symbol, day) in delivered for day in days.tolist()])
-        found = rebasing.detect(days, before, new[symbol].to_numpy()[stored], resent)
+        (days, before), (later_days, after) = old[symbol], new[symbol]
+        resent = np.isin(days, delivered.days[rows[symbol]])
+        found = rebasing.detect(days, before, after[np.searchsorted(later_days, days)], resent)
         # One export in several files adjusts its own history.
         if found is None or (found.before and prices.revised_by(connection, symbol, found.before, run.id)):
             continue

@@ -13,7 +13,8 @@ from riskd.files import write_whole
 from riskd.reports import mail as post
 from riskd.reports.branding import Brand, load_logo
 from riskd.reports.paths import report_path
-from riskd.reports.rendering import BrokenTemplate, Rendered
+from riskd.reports.rendered import Rendered
+from riskd.reports.rendering import BrokenTemplate
 from riskd.service import alerts, dispatch
 from riskd.service.run import Run
 from riskd.store import locks, outbox, reports
@@ -33,6 +34,10 @@ class Publication:
     headline: str
     html: Path
     pdf: Path
+
+    @property
+    def csv(self) -> Path:
+        return self.html.with_suffix(".csv")
 
 
 def branded(run: Run, render: Callable[[Brand], Rendered]) -> Rendered:
@@ -63,8 +68,9 @@ def issue_once(run: Run, issue: Issue, rendered: Rendered, *, mail: bool) -> Pub
         alert = alerts.Alert(rendered.subject, rendered.actions, [], issue.day, issue.portfolio, key=issue.kind)
         with run.engine.begin() as connection:
             alerts.enqueue(connection, run.config, alert, run.id)
-    files, publication = _files(run, issue, rendered), _publication(run, issue, rendered)
-    written = all(map(os.path.isfile, files)) and publication.html.read_bytes() == files[publication.html]
+    publication = _publication(run, issue, rendered)
+    files = publication.html, publication.pdf, *([publication.csv] if rendered.csv else [])
+    written = all(map(os.path.isfile, files)) and rendered.has_page(publication.html.read_bytes())
     return publication if record and written and not owed else issue_now(run, issue, rendered, run.id, owed)
 
 
@@ -79,10 +85,11 @@ def owed_to(run: Run, issue: Issue, *, urgent: bool = False) -> tuple[reports.Re
 def issue_now(run: Run, issue: Issue, rendered: Rendered, issued_by: int, recipients: Sequence[str]) -> Publication:
     """The report is recorded and its mail queued in one transaction. The mail does not need the files."""
     publication = _publication(run, issue, rendered)
+    files = _files(publication, rendered)
     html, pdf = (str(path.relative_to(run.config.folder)) for path in (publication.html, publication.pdf))
     with run.engine.begin() as connection:
         locks.for_transaction(connection, f"report {issue}")
-        if (failure := _write(_files(run, issue, rendered))) and not recipients:
+        if (failure := _write(files)) and not recipients:
             raise failure
         report_id = reports.record(connection, *issue, html, pdf, issued_by)
         queued = enqueue(connection, run, rendered, recipients, report_id=report_id)
@@ -140,8 +147,7 @@ def _publication(run: Run, issue: Issue, rendered: Rendered) -> Publication:
     return Publication(rendered.subject, stem.with_suffix(".html"), stem.with_suffix(".pdf"))
 
 
-def _files(run: Run, issue: Issue, rendered: Rendered) -> dict[Path, bytes]:
+def _files(own: Publication, rendered: Rendered) -> dict[Path, bytes]:
     """The page last, since it is by the page that they are known to be up to date."""
-    own = _publication(run, issue, rendered)
-    figures = {own.html.with_suffix(".csv"): rendered.csv} if rendered.csv else {}
-    return {own.pdf: rendered.pdf, **figures, own.html: rendered.page.encode()}
+    figures = {own.csv: rendered.csv} if rendered.csv else {}
+    return {own.pdf: rendered.pdf, **figures, own.html: rendered.page}

@@ -6,13 +6,14 @@ from datetime import date
 
 from riskd.errors import listing
 from riskd.market.files.prices import PriceFile
+from riskd.market.price_list import PriceList
 from riskd.reports.formats import count
 
 
 def summary(file: PriceFile) -> str:
-    symbols, days = sorted({symbol for symbol, _ in file.prices}), {day for _, day in file.prices}
-    how = "; ".join([file.layout, *file.notes])
-    return f"{count(len(file.prices), 'price')} of {listing(symbols)} from {min(days)} to {max(days)} ({how})"
+    prices, how = PriceList.of(file.prices), "; ".join([file.layout, *file.notes])
+    span = f"from {prices.days.min()} to {prices.days.max()}"
+    return f"{count(len(prices), 'price')} of {listing(sorted(prices.symbols))} {span} ({how})"
 
 
 def preview(file: PriceFile) -> str:

@@ -10,7 +10,8 @@ from riskd.config.schedule import Expectation
 from riskd.errors import InputError, RiskdError, listing
 from riskd.reports.branding import Brand
 from riskd.reports.daily import DailyReport
-from riskd.reports.rendering import Rendered, render, render_summary, render_validation
+from riskd.reports.rendered import Rendered
+from riskd.reports.rendering import render, render_summary, render_validation
 from riskd.reports.summary import Summary
 from riskd.service import alerts
 from riskd.service.alerts import Alert

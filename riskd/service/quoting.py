@@ -3,12 +3,9 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 
-import numpy as np
-
 from riskd.config.settings import Config
 from riskd.errors import InputError
 from riskd.market import fx
-from riskd.market.history import dates_of
 from riskd.market.quality.records import Issue, Series
 from riskd.market.quality.screening import Screened, feed_of, screen
 from riskd.market.quotes import Proxy, Quotes
@@ -21,11 +18,10 @@ def load_screened(
     connection: Connection, config: Config, symbols: Sequence[str], ingest_id: int
 ) -> dict[str, Screened]:
     """As the prices and the decisions about them stood after that ingest."""
-    frame, decided = prices.load(connection, symbols, ingest_id), decisions.load(connection, symbols, ingest_id)
-    days, found = dates_of(frame), {}
-    for symbol, column in zip(symbols, frame.to_numpy().T, strict=True):
-        settings, priced = config.instrument(symbol), np.isfinite(column)
-        series = Series(symbol, days[priced], column[priced], settings.differenced, config.calendar(settings.calendar))
+    decided, found = decisions.load(connection, symbols, ingest_id), {}
+    for symbol, stored in prices.load(connection, symbols, ingest_id).items():
+        settings = config.instrument(symbol)
+        series = Series(symbol, *stored, settings.differenced, config.calendar(settings.calendar))
         found[symbol] = screen(series, decided.get(symbol, ()))
     return found
 

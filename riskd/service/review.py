@@ -54,8 +54,8 @@ def _review(connection: Connection, run: Run, symbols: list[str]) -> list[Issue]
     feed = feed_of(screened, date.max)
     found = [issue for own in screened.values() for issue in (*own.issues, *flags(own))]
     standing = {(issue.symbol, issue.date, issue.kind) for issue in found}
-    found += peers.padded_days(feed.usable)
-    found += (gap for gap in peers.missed_days(feed.delivered) if not screened[gap.symbol].usable.calendar)
+    found += peers.padded_days(feed)
+    found += (gap for gap in peers.missed_days(feed) if not screened[gap.symbol].usable.calendar)
     new = issues.record(connection, found, run.id)
 
     decided, today = decisions.load(connection, symbols, ingest_id), run.config.schedule.today()

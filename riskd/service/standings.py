@@ -30,15 +30,15 @@ def update_standings(connection: Connection, desk: Desk, since: date) -> None:
                 if forecast.as_of >= since and forecast.official == (model is None)
             }
             if wanted:
-                counted = _count(desk, stretch, actual_from or date.max)
+                counted = _count(desk, stretch, actual_from or date.max, min(wanted))
                 lights += [day for day in counted if day.forecast.as_of in wanted]
                 charges += _charges(stretch, counted, parts, desk.portfolio.capital_var, wanted)
     standings.store_lights(connection, desk.name, since, lights, desk.run.id)
     standings.store_charges(connection, desk.name, since, charges, desk.run.id)
 
 
-def _count(desk: Desk, stretch: Sequence[Published], actual_from: date) -> list[Counted]:
-    """The valuation days between one score and the next forecast had no VaR."""
+def _count(desk: Desk, stretch: Sequence[Published], actual_from: date, since: date) -> list[Counted]:
+    """From the last forecast before `since`. The valuation days between one score and the next forecast had no VaR."""
     scored, days = [forecast for forecast in stretch if forecast.scored_on], list[counts.Day]()
     for f in scored:
         assert f.scored_on is not None
@@ -46,7 +46,8 @@ def _count(desk: Desk, stretch: Sequence[Published], actual_from: date) -> list[
             between = map(desk.timeline.day, desk.timeline.rows(days[-1].date, f.as_of))
             days += [counts.Day(day) for day in between if day > days[-1].date]
         days.append(counts.Day(f.scored_on, f.var, f.desk_var, f.pnl, f.actual_pnl, f.scored_on >= actual_from))
-    return [Counted(forecast, *standing) for forecast, standing in zip(scored, counts.count(days), strict=True)]
+    skipped = max(sum(forecast.as_of < since for forecast in scored) - 1, 0)
+    return [Counted(f, *standing) for f, standing in zip(scored[skipped:], counts.count(days, skipped), strict=True)]
 
 
 def _charges(

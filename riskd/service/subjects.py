@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
+import numpy as np
+
 from riskd.analysis.limits import Limit
 from riskd.analysis.scenarios import BUILT_IN, SHOCK, Period, Shock, Stressed
 from riskd.analysis.stress import Subject, outside_series
@@ -14,6 +16,7 @@ from riskd.config.settings import Config
 from riskd.errors import InputError, suggestion
 from riskd.forecasting.book import Book
 from riskd.market import fx
+from riskd.market.history import History
 from riskd.market.quotes import Quotes
 from riskd.market.terms import Terms, whole_currency
 from riskd.market.valuation import Valuation
@@ -73,11 +76,20 @@ class Market:
             self.loaded = load_quotes(self.connection, self.config, held, [home], self.through, self.ingest_id)[0]
         return self.loaded
 
+    def quotes_of(self, books: Iterable[Valuation]) -> Quotes:
+        return self.quotes(list({terms for book in books for terms in book.held}))
+
+    def history(self, held: Sequence[Terms], known: Sequence[date] = ()) -> History:
+        """Up to the last of some `known` valuation days, or else whole. With nothing held, it is of standing still."""
+        quotes = self.quotes(held)
+        days = quotes.valuation_days(held, day_rule(self.config, self.portfolio)) if held else quotes.weekdays()
+        if known:  # They count even if none of these holdings has a price on them.
+            days = np.union1d(days[days < np.datetime64(max(known))], np.array(known, dtype="datetime64[D]"))
+        return quotes.history(held, days)
+
     def book(self, valued: Valuation, held: Sequence[Terms], sensitivities: Array) -> Book:
         """Of those holdings or others, with a history that ends on the valuation's day."""
-        quotes, rule = self.quotes(held), day_rule(self.config, self.portfolio)
-        days = quotes.valuation_days_through(held, rule, [valued.as_of, valued.opened_on or valued.as_of])
-        return Book(quotes.history(held, days), sensitivities)
+        return Book(self.history(held, [valued.as_of, valued.opened_on or valued.as_of]), sensitivities)
 
     def subject(self, held: Sequence[Terms], book: Book, spec: ModelSpec, fit: Fit) -> Subject:
         """Its quotes also have the series that the portfolio's shocks name."""

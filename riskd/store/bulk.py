@@ -1,14 +1,22 @@
-"""Writing many rows at once, with COPY."""
+"""Reading and writing many rows at once, with COPY."""
 
 import io
 import json
+import struct
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from psycopg2.extensions import cursor
-from sqlalchemy import ColumnElement, Connection, Table, func, select
+from sqlalchemy import ColumnElement, Connection, Table, func, select, text
 from sqlalchemy.dialects.postgresql import JSONB
 
+from riskd.arrays import Dates
+
+DAY_ZERO, BINARY_HEADER = np.datetime64("2000-01-01"), 19  # Of PostgreSQL's binary formats.
+ARRAY_HEADER = 5  # In four-byte words.
 ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
 
 
@@ -17,6 +25,31 @@ def driver_cursor(connection: Connection) -> cursor:
     driver: Any = connection.connection.driver_connection
     opened: cursor = driver.cursor()
     return opened
+
+
+def fetch(connection: Connection, query: str, values: Mapping[str, object]) -> list[list[memoryview]]:
+    """Each field in its binary form. None may be null."""
+    buffer, statement = io.BytesIO(), text(f"COPY ({query}) TO STDOUT (FORMAT binary)").compile(connection)
+    with driver_cursor(connection) as source:
+        source.copy_expert(source.mogrify(str(statement), dict(values)), buffer)
+    content, at, rows = buffer.getbuffer(), BINARY_HEADER, list[list[memoryview]]()
+    while (width := struct.unpack_from(">h", content, at)[0]) >= 0:
+        at += 2
+        rows.append([])
+        for _ in range(width):
+            start, at = at + 4, at + 4 + struct.unpack_from(">I", content, at)[0]
+            rows[-1].append(content[start:at])
+    return rows
+
+
+def dates(sent: NDArray[np.integer]) -> Dates:
+    """From the numbers that `date_send` gives."""
+    return DAY_ZERO + sent.astype("timedelta64[D]")
+
+
+def reals(sent: bytes) -> NDArray[np.float32]:
+    """From what `array_send` gives: a header, and then each element with its length before it."""
+    return np.frombuffer(sent, ">f4")[ARRAY_HEADER + 1 :: 2]
 
 
 def copy(connection: Connection, table: str, columns: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
@@ -66,11 +99,13 @@ def _json(value: object) -> str | None:
 def _field(value: object) -> str:
     if value is None:
         return "\\N"
+    if isinstance(value, str):
+        return value.translate(ESCAPES) if "\\" in value or not value.isprintable() else value
     if isinstance(value, list | tuple):
-        value = "{" + ",".join(map(_element, value)) + "}"
-    elif isinstance(value, bytes):
-        value = "\\x" + value.hex()
-    return value.translate(ESCAPES) if isinstance(value, str) else str(value)
+        if set(map(type, value)) <= {float, date}:
+            return "{" + ",".join(map(str, value)) + "}"
+        return _field("{" + ",".join(map(_element, value)) + "}")
+    return "\\\\x" + value.hex() if isinstance(value, bytes) else str(value)
 
 
 def _element(value: object) -> str:

@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, insert, select
+import numpy as np
+from sqlalchemy import Connection, Row, func, insert, select
 
 from riskd.models.base import Component, Fit
 from riskd.models.spec import ModelSpec
@@ -74,11 +75,21 @@ def store(connection: Connection, series: Series, made: Sequence[Fit], ingest_id
 
 
 PLAIN_FIELDS = ("name", "family", "nobs", "estimated_on", "loglik", "converged", "fallback")
+# As text, a four-byte number has too few digits to give the same double.
+LOADED = (
+    *(column for column in components.c if column.name != "short_correlation"),
+    func.array_send(components.c.short_correlation).label("short"),
+)
 
 
 def _row(part: Component) -> dict[str, object]:
+    short = len(part.correlation) > 0 and np.array_equal(
+        (exact := np.array(part.correlation)).astype(np.float32), exact
+    )
     return {
-        **{name: getattr(part, name) for name in (*PLAIN_FIELDS, "correlation", "notes", "aic", "bic")},
+        **{name: getattr(part, name) for name in (*PLAIN_FIELDS, "notes", "aic", "bic")},
+        "correlation": () if short else part.correlation,
+        "short_correlation": part.correlation if short else None,
         "correlation_errors": part.correlation_errors or None,
         "names": list(part.parameters),
         "estimates": list(part.parameters.values()),
@@ -91,7 +102,7 @@ def _component(row: Row[Any]) -> Component:
         **{name: getattr(row, name) for name in PLAIN_FIELDS},
         parameters=dict(zip(row.names, row.estimates, strict=True)),
         std_errors={name: e for name, e in zip(row.names, row.std_errors, strict=True) if e is not None},
-        correlation=tuple(row.correlation),
+        correlation=tuple(bulk.reals(row.short).tolist() if row.short else row.correlation),
         correlation_errors=tuple(row.correlation_errors or ()),
         notes=tuple(row.notes),
     )
@@ -99,8 +110,8 @@ def _component(row: Row[Any]) -> Component:
 
 def _with_components(connection: Connection, rows: list[Row[Any]]) -> dict[int, Fit]:
     parts: dict[tuple[int, str | None], list[Component]] = defaultdict(list)
-    query = select(components).where(components.c.fit_id.in_([row.id for row in rows])).order_by(components.c.position)
-    for part in connection.execute(query):
+    query = select(*LOADED).where(components.c.fit_id.in_([row.id for row in rows]))
+    for part in connection.execute(query.order_by(components.c.position)):
         parts[part.fit_id, part.member].append(_component(part))
 
     def fit(row: Row[Any], member: str | None, method: str, fallback: str | None) -> Fit:

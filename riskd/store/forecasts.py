@@ -1,17 +1,17 @@
 """Storing forecasts, and finding which days have them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from riskd.forecasting.records import Forecast
 from riskd.market.valuation import Valuation
 from riskd.store import bulk, contributions, valuations
 from riskd.store.fits import Series
-from riskd.store.tables import figures, fits, forecasts, official_models, scores
+from riskd.store.tables import figures, fits, forecasts, official_models, portfolios, scores
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,13 @@ def models_between(connection: Connection, portfolio: str, first: date, last: da
 
 
 def scored_spans(connection: Connection, portfolio: str, first: date, last: date) -> list[tuple[date, date]]:
-    """The (as_of, date) of the scores that reach into these days."""
+    """The (as_of, date) of the scores that reach into these days. None reaches past a later forecast."""
+    earlier = select(func.max(forecasts.c.as_of)).filter_by(portfolio=portfolio).where(forecasts.c.as_of <= first)
     query = (
         select(forecasts.c.as_of, scores.c.date)
         .join_from(forecasts, scores)
         .where(forecasts.c.portfolio == portfolio, forecasts.c.as_of < last, scores.c.date > first)
+        .where(forecasts.c.as_of >= (connection.scalar(earlier) or first))
         .distinct()
     )
     return [(start, end) for start, end in connection.execute(query)]
@@ -82,6 +84,11 @@ def scored_from(connection: Connection, portfolio: str, day: date) -> date | Non
 
 
 def store(connection: Connection, series: Series, entries: Sequence[Entry], ingest_id: int, run_id: int) -> None:
+    if not entries:
+        return
+    first = min(entry.forecast.as_of for entry in entries)
+    overtaken = update(portfolios).filter_by(name=series.portfolio).where(portfolios.c.scored_before > first)
+    connection.execute(overtaken.values(scored_before=first))
     ids = bulk.reserve_ids(connection, forecasts, len(entries))
     valuation_ids = valuations.store(connection, series.portfolio, [entry.valuation for entry in entries])
     shared = {"portfolio": series.portfolio, "model": series.model, "ingest_id": ingest_id, "run_id": run_id}
@@ -91,7 +98,7 @@ def store(connection: Connection, series: Series, entries: Sequence[Entry], inge
         links = {"id": forecast_id, "valuation_id": valuation_id, "fit_id": entry.fit_id}
         own = {name: getattr(entry, name) for name in ("origin", "revision", "reason")}
         heads.append({**shared, **links, **own, **{k: getattr(entry.forecast, k) for k in kept}})
-        lines += [{"forecast_id": forecast_id, **asdict(figure)} for figure in entry.forecast.figures]
+        lines += [{"forecast_id": forecast_id, **vars(figure)} for figure in entry.forecast.figures]
     bulk.insert(connection, forecasts, heads)
     bulk.insert(connection, figures, lines)
     made = zip(ids, (entry.forecast.breakdown for entry in entries), strict=True)

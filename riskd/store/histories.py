@@ -21,9 +21,10 @@ CHARGES = text("""
     SELECT regime, as_of, charge FROM risk.capital
     WHERE portfolio = :portfolio AND official AND as_of <= :day ORDER BY as_of
 """)
-OUTCOMES = text("""
+SCORED = text("""
     SELECT as_of, date, model, var, pnl, actual_pnl FROM risk.backtest
-    WHERE portfolio = :portfolio AND official AND level = :level AND as_of < :day AND date <= :day ORDER BY as_of
+    WHERE portfolio = :portfolio AND official AND level = :level AND as_of < :day AND date <= :day
+    ORDER BY as_of DESC LIMIT :days
 """)
 
 
@@ -38,7 +39,7 @@ class ZoneDay:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ScoredDay:
     """Of an official 99% forecast."""
 
     as_of: date
@@ -71,15 +72,21 @@ class PortfolioHistory:
     """Each list is oldest first."""
 
     zones: list[ZoneDay]
-    outcomes: list[Outcome]
+    outcomes: list[ScoredDay]
     charges: dict[str, dict[date, float]]  # Official, by regime.
     reigns: list[Reign]
     books: dict[date, Valuation]  # Behind each exception, by as_of.
 
 
+def scored_days(connection: Connection, portfolio: str, day: date, most: int | None = None) -> list[ScoredDay]:
+    """The latest up to that day, oldest first."""
+    rows = connection.execute(SCORED, {"portfolio": portfolio, "day": day, "level": LEVEL, "days": most})
+    return [ScoredDay(*row) for row in rows][::-1]
+
+
 def load(connection: Connection, portfolio: str, day: date) -> PortfolioHistory:
-    key = {"portfolio": portfolio, "day": day, "level": LEVEL}
-    outcomes, charges = [Outcome(*row) for row in connection.execute(OUTCOMES, key)], dict[str, dict[date, float]]()
+    key = {"portfolio": portfolio, "day": day}
+    outcomes, charges = scored_days(connection, portfolio, day), dict[str, dict[date, float]]()
     for regime, as_of, charge in connection.execute(CHARGES, key):
         charges.setdefault(regime, {})[as_of] = charge
     published = (t.forecasts.c.portfolio == portfolio, t.forecasts.c.revision == 1, t.IS_OFFICIAL)

@@ -1,15 +1,15 @@
 """Storing and loading prices."""
 
-import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-import pandas as pd
 from sqlalchemy import Connection, delete, func, insert, select, text
 from sqlalchemy.dialects import postgresql
 
+from riskd.arrays import Array, Dates
+from riskd.market.price_list import Key, PriceList
 from riskd.store import bulk, locks
 from riskd.store.tables import ingests, prices, unreviewed
 
@@ -45,13 +45,40 @@ APPLY = text("""
         coalesce(array_agg(DISTINCT symbol) FILTER (WHERE revision > 1 AND NOT outdated), '{}')
     FROM changes
 """)
-EXPORT = """
-    COPY (
-        SELECT DISTINCT ON (s.place, p.date) s.place - 1, p.date - DATE '1970-01-01', p.price
-        FROM unnest(%s::text[]) WITH ORDINALITY s (symbol, place) JOIN riskd_private.prices p USING (symbol)
-        WHERE p.ingest_id <= %s ORDER BY s.place, p.date, p.revision DESC
-    ) TO STDOUT
+# The prices of s.symbol between two days as they stood after an ingest, as RECORDs.
+PACKED = """
+    SELECT max(ingest_id) AS ingest_id, string_agg(date_send(date) || float8send(price), '' ORDER BY date) AS content
+    FROM (
+        SELECT DISTINCT ON (date) date, price, ingest_id FROM riskd_private.prices
+        WHERE symbol = s.symbol AND date BETWEEN {} AND {} AND ingest_id <= :ingest ORDER BY date, revision DESC) p
 """
+RECORD = np.dtype([("day", ">i4"), ("price", ">f8")])
+OF_THE_YEAR = PACKED.format("make_date(y.year, 1, 1)", "make_date(y.year, 12, 31)")
+FIRST_LOOSE = """coalesce(
+    (SELECT make_date(max(year) + 1, 1, 1) FROM riskd_private.price_years WHERE symbol = s.symbol), '-infinity')"""
+EXPORT = f"""
+    SELECT s.symbol, coalesce(string_agg(part.content, '' ORDER BY part.year NULLS LAST), '')
+    FROM unnest(CAST(:symbols AS text[])) s (symbol) CROSS JOIN LATERAL (
+        SELECT year, CASE WHEN ingest_id <= :ingest THEN content ELSE (SELECT content FROM ({OF_THE_YEAR}) own) END
+        FROM riskd_private.price_years y WHERE symbol = s.symbol AND year >= :year
+        UNION ALL SELECT NULL, content FROM ({PACKED.format(FIRST_LOOSE, "'infinity'")}) loose
+    ) part (year, content) GROUP BY s.symbol
+"""
+# A symbol's packed years are all those before some year, so a change unpacks the later ones too.
+UNPACK = text("""
+    DELETE FROM riskd_private.price_years y
+    USING (SELECT symbol, extract(year FROM min(date)) AS year FROM changes WHERE NOT outdated GROUP BY symbol) c
+    WHERE y.symbol = c.symbol AND y.year >= c.year
+""")
+PACK = text(f"""
+    INSERT INTO riskd_private.price_years (symbol, year, ingest_id, content)
+    SELECT s.symbol, y.year, own.ingest_id, own.content FROM unnest(CAST(:symbols AS text[])) s (symbol)
+    CROSS JOIN LATERAL (
+        SELECT CAST(extract(year FROM min(date)) AS integer), CAST(extract(year FROM max(date)) AS integer)
+        FROM riskd_private.prices WHERE symbol = s.symbol AND date >= {FIRST_LOOSE}) loose (first, last)
+    CROSS JOIN LATERAL generate_series(loose.first, loose.last - 1) y (year)
+    CROSS JOIN LATERAL ({OF_THE_YEAR}) own WHERE own.content IS NOT NULL
+""")
 # One probe of the index for each symbol, where DISTINCT would read every price.
 SYMBOLS = text("""
     WITH RECURSIVE found (symbol) AS (
@@ -97,7 +124,7 @@ def already_loaded(connection: Connection, origin: Origin) -> bool:
 
 
 def store(
-    connection: Connection, origin: Origin, new: Mapping[tuple[str, date], float], run_id: int, *, noted: bool = True
+    connection: Connection, origin: Origin, new: Mapping[Key, float], run_id: int, *, noted: bool = True
 ) -> Changes:
     """Each correction is listed as a data issue, if `noted`."""
     # One at a time, so that ingests commit in the order of their ids and an id names a state of the prices.
@@ -106,20 +133,37 @@ def store(
     ingest_id = int(connection.execute(entry.returning(ingests.c.id)).scalar_one())
     first_reading = connection.scalar(select(func.min(ingests.c.id)).where(ingests.c.source == origin.source))
     connection.execute(text("CREATE TEMPORARY TABLE incoming (symbol text, date date, price float8) ON COMMIT DROP"))
-    bulk.copy(connection, "incoming", ["symbol", "date", "price"], ((*key, price) for key, price in new.items()))
+    news = _news(connection, PriceList.of(new), ingest_id)
+    rows = ((*key, price) for key, price in zip(news, news.amounts.tolist(), strict=True))
+    bulk.copy(connection, "incoming", ["symbol", "date", "price"], rows)
     known = {"source": origin.source, "first_reading": first_reading, "adjustment": origin.adjustment}
     connection.execute(CLASSIFY, known)
     added, revised, outdated, changed, corrected = connection.execute(
         APPLY, {"ingest": ingest_id, "run": run_id, "noted": noted}
     ).one()
+    connection.execute(UNPACK)
+    connection.execute(PACK, {"symbols": changed, "ingest": ingest_id})
     connection.execute(text("DROP TABLE incoming, changes"))
     mark_unreviewed(connection, changed)
     return Changes(ingest_id, added, revised, outdated, corrected)
 
 
+def _news(connection: Connection, given: PriceList, ingest_id: int) -> PriceList:
+    """Without the prices that are stored as they are, which in a file that has grown by a day are nearly all."""
+    if not given:
+        return given
+    rows, differs = given.rows_by_symbol(), np.ones(len(given), dtype=bool)
+    for symbol, (days, stored) in load(connection, list(rows), ingest_id, given.days.min().item().year).items():
+        if days.size:
+            own = rows[symbol]
+            at = np.searchsorted(days, given.days[own]).clip(max=days.size - 1)
+            differs[own] = (days[at] != given.days[own]) | (stored[at] != given.amounts[own])
+    return given.take(differs)
+
+
 def mark_unreviewed(connection: Connection, symbols: Sequence[str]) -> None:
     if symbols:
-        connection.execute(postgresql.insert(unreviewed).on_conflict_do_nothing(), [{"symbol": s} for s in symbols])
+        connection.execute(postgresql.insert(unreviewed).values([(s,) for s in symbols]).on_conflict_do_nothing())
 
 
 def take_unreviewed(connection: Connection, most: int) -> list[str]:
@@ -139,16 +183,13 @@ def last_ingest(connection: Connection) -> int:
     return connection.scalar(select(func.max(ingests.c.id))) or 0
 
 
-def load(connection: Connection, symbols: Sequence[str], ingest_id: int) -> pd.DataFrame:
-    """Dates x symbols, as the prices stood after that ingest."""
-    buffer = io.StringIO()
-    with bulk.driver_cursor(connection) as source:
-        source.copy_expert(source.mogrify(EXPORT, [list(symbols), ingest_id]), buffer)
-    place, day, price = np.fromstring(buffer.getvalue(), sep=" ").reshape(-1, 3).T
-    days, row = np.unique(day.astype(np.int64), return_inverse=True)
-    wide = np.full((len(days), len(symbols)), np.nan)
-    wide[row, place.astype(np.intp)] = price
-    return pd.DataFrame(wide, index=pd.to_datetime(days, unit="D"), columns=list(symbols))
+def load(
+    connection: Connection, symbols: Sequence[str], ingest_id: int, from_year: int = 0
+) -> dict[str, tuple[Dates, Array]]:
+    """Each symbol's rising days and prices, as they stood after that ingest. Any before `from_year` may be absent."""
+    rows = bulk.fetch(connection, EXPORT, {"symbols": list(set(symbols)), "ingest": ingest_id, "year": from_year})
+    found = {str(symbol, "utf-8"): np.frombuffer(content, RECORD) for symbol, content in rows}
+    return {symbol: (bulk.dates(found[symbol]["day"]), found[symbol]["price"].astype(float)) for symbol in symbols}
 
 
 def corrections(connection: Connection, held: Sequence[str], after: int, through: int, day: date) -> list[Correction]:

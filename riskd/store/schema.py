@@ -1,17 +1,17 @@
 """Which version of the schema a database has, and bringing it up to date."""
 
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from alembic import command
-from alembic.config import Config
-from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, Engine, text
 
 from riskd.errors import InputError
 from riskd.files import shipped
 from riskd.store import locks
 from riskd.store.tables import SCHEMA, metadata
+
+if TYPE_CHECKING:
+    from alembic.config import Config
 
 OLDEST_SERVER = 15
 VERSION_TABLE = f"{SCHEMA}.alembic_version"
@@ -37,6 +37,8 @@ def require_current(connection: Connection) -> None:
 
 def upgrade(connection: Connection, target: str | None = None) -> tuple[str | None, str]:
     """Apply every missing migration in the caller's transaction. Returns the versions before and after."""
+    from alembic import command  # Slow to load, and few commands migrate.
+
     locks.for_transaction(connection, "schema")
     before = version(connection)
     config = alembic_config()
@@ -51,7 +53,9 @@ def prepare(connection: Connection) -> None:
         connection.execute(text(f"CREATE SCHEMA {SCHEMA}"))
 
 
-def alembic_config() -> Config:
+def alembic_config() -> "Config":
+    from alembic.config import Config
+
     config = Config()
     config.set_main_option("script_location", str(shipped("migrations")).replace("%", "%%"))
     return config
@@ -59,8 +63,8 @@ def alembic_config() -> Config:
 
 @cache
 def versions() -> list[str]:
-    """Newest first."""
-    return [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()]
+    """Newest first. A migration's file begins with its number."""
+    return sorted((path.name[:4] for path in (shipped("migrations") / "versions").glob("[0-9]*.py")), reverse=True)
 
 
 def version(connection: Connection) -> str | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from datetime import date, timedelta
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Row, func, select, text
+from sqlalchemy import Connection, Row, func, select
 from sqlalchemy.dialects.postgresql import distinct_on
 
 from riskd.analysis.limits import BREACH
@@ -25,6 +25,7 @@ from riskd.store import (
     audit,
     contributions,
     fits,
+    histories,
     issues,
     limits,
     parts,
@@ -36,26 +37,12 @@ from riskd.store import (
     valuations,
 )
 from riskd.store import tables as t
+from riskd.store.histories import ScoredDay
 from riskd.store.parts import PartFigure
 
 CHARTED_SPAN, MOST_CHARTED = timedelta(days=365), 3
 LATEST_RUN = 2**63 - 1
 Standing = TypeVar("Standing", TrafficLight, Counts)
-
-BACKTEST = text("""
-    SELECT date, var, pnl, exception, actual_pnl FROM risk.backtest
-    WHERE portfolio = :portfolio AND official AND level = :level AND as_of < :day AND date <= :day
-    ORDER BY as_of DESC LIMIT :days
-""")
-
-
-@dataclass(frozen=True)
-class ScoredDay:
-    date: date
-    var: float
-    pnl: float
-    exception: bool
-    actual_pnl: float | None
 
 
 @dataclass(frozen=True)
@@ -143,14 +130,13 @@ def load(connection: Connection, portfolio: str, day: date, seen_day: date | Non
     received, undelivered = reports.last_received(connection, portfolio, "daily", day)
     if (received := seen_day or received or before) and previous and (received != before or previous.revision > 1):
         (last_seen,) = _model_days(connection, portfolio, received, as_seen=True, first=True)
-    counted = {"portfolio": portfolio, "level": LEVEL, "day": day, "days": official.light.days if official.light else 0}
-    backtest = [ScoredDay(*row) for row in connection.execute(BACKTEST, counted)][::-1]
+    backtest = histories.scored_days(connection, portfolio, day, official.light.days if official.light else 0)
     since = backtest[0].date if backtest else day
     seen, series = last_seen or official, [*official.valuation.symbols, *(official.valuation.inputs or ())]
     uses, charted = limits.load(connection, portfolio, seen.valuation.as_of, day), _charted(official)
     unseen: dict[str, list[date]] = {}
     for when in (when for when in uses if seen.valuation.as_of < when < day):
-        for limit in (own.limit for own in uses[when] if own.limit.status == BREACH):
+        for limit in (own for own in uses[when] if own.status == BREACH):
             unseen.setdefault(limit.name, []).append(when)
     return Snapshot(
         portfolio=portfolio,
@@ -169,7 +155,7 @@ def load(connection: Connection, portfolio: str, day: date, seen_day: date | Non
         parts=parts.load(connection, portfolio, day) if official.valuation.parts else [],
         explanation=analyses.explanation(connection, official.forecast_id),
         stress=[own.result for own in analyses.stress(connection, official.forecast_id).values()],
-        limits=uses.get(day, []),
+        limits=limits.standings(connection, portfolio, day, uses.get(day, [])),
         unseen_breaches=unseen,
         restated_losses=restated.found_since(connection, portfolio, seen.valuation.as_of, day),
         restatements=audit.restatements(connection, portfolio, day, (seen.run_id, official.run_id)),

@@ -1,11 +1,11 @@
 """Scores, and the traffic lights and capital that follow from them."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Select, column, exists, func, select, table
+from sqlalchemy import Connection, Select, column, func, select, table, update
 
 from riskd.basel.capital import Charge, Term
 from riskd.basel.counts import DESK_LEVEL, Counts
@@ -61,12 +61,14 @@ class Counted:
 
 def unscored(connection: Connection, portfolio: str, through: date) -> list[Unscored]:
     """First revisions only: a forecast is judged as it was published."""
+    since = connection.scalar(select(t.portfolios.c.scored_before).filter_by(name=portfolio)) or date.min
+    score = select(t.scores.c.date).where(t.scores.c.forecast_id == t.forecasts.c.id).scalar_subquery()
     triples = [func.array_agg(t.figures.c[name]).label(name) for name in ("level", "var", "es")]
     query = (
         select(t.forecasts.c.id, t.forecasts.c.quantiles, *valuations.COLUMNS, *triples)
         .select_from(t.forecasts.join(t.valuations).join(t.figures))
         .where(t.forecasts.c.portfolio == portfolio, t.forecasts.c.revision == 1, t.figures.c.horizon == 1)
-        .where(t.forecasts.c.as_of <= through, ~exists().where(t.scores.c.forecast_id == t.forecasts.c.id))
+        .where(t.forecasts.c.as_of.between(since, through), score.is_(None))
         .group_by(t.forecasts.c.id, t.valuations.c.id)
     )
     return [
@@ -75,8 +77,11 @@ def unscored(connection: Connection, portfolio: str, through: date) -> list[Unsc
     ]
 
 
-def store_scores(connection: Connection, scores: Iterable[Score], run_id: int) -> None:
-    bulk.insert(connection, t.scores, [{**asdict(score), "run_id": run_id} for score in scores])
+def store_scores(connection: Connection, portfolio: str, scores: Iterable[Score], done: date, run_id: int) -> None:
+    """With these, every forecast before `done` has its score."""
+    bulk.insert(connection, t.scores, [{**vars(score), "run_id": run_id} for score in scores])
+    latest = func.greatest(t.portfolios.c.scored_before, done)
+    connection.execute(update(t.portfolios).filter_by(name=portfolio).values(scored_before=latest))
 
 
 def series(connection: Connection, portfolio: str, model: str | None, since: date) -> list[Published]:

@@ -1,10 +1,10 @@
 """Stressed figures. They follow from positions and prices alone, so every model of a day's book shares them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from datetime import date
 
-from sqlalchemy import Connection, exists, select
+from sqlalchemy import Connection, select
 
 from riskd.basel.stress import Part
 from riskd.market.valuation import Valuation
@@ -14,7 +14,8 @@ from riskd.store import tables as t
 
 def lacking(connection: Connection, portfolio: str, through: date) -> dict[int, Valuation]:
     """By id, the valuations that have none."""
-    done = exists().where(t.stressed_figures.c.valuation_id == t.valuations.c.id)
+    # The offset keeps this a lookup in the index. As a join, it could read every portfolio's figures.
+    done = select(t.stressed_figures).filter_by(valuation_id=t.valuations.c.id).offset(0).exists()
     query = select(t.valuations.c.id, *valuations.COLUMNS).where(
         t.valuations.c.portfolio == portfolio, t.valuations.c.as_of <= through, ~done
     )
@@ -22,7 +23,7 @@ def lacking(connection: Connection, portfolio: str, through: date) -> dict[int, 
 
 
 def store(connection: Connection, parts: Mapping[int, Sequence[Part]], run_id: int) -> None:
-    rows = [{"valuation_id": key, **asdict(part), "run_id": run_id} for key, own in parts.items() for part in own]
+    rows = [{"valuation_id": key, **vars(part), "run_id": run_id} for key, own in parts.items() for part in own]
     bulk.insert(connection, t.stressed_figures, rows)
 
 

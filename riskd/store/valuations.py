@@ -1,7 +1,7 @@
 """Portfolios, and the book that each held on a day."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from datetime import date
 from typing import Any
 
@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Row, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
 from riskd.market.valuation import Valuation
+from riskd.store import bulk
 from riskd.store.tables import IS_OFFICIAL, forecasts, portfolios, valuations
 
 FIELDS = [field.name for field in fields(Valuation)]
@@ -58,11 +59,12 @@ def store(connection: Connection, portfolio: str, books: Sequence[Valuation]) ->
     digests = [book.digest() for book in books]
     mine = valuations.c.portfolio == portfolio, valuations.c.as_of.in_([book.as_of for book in books])
     ids = dict(connection.execute(select(valuations.c.digest, valuations.c.id).where(*mine)).all())
-    rows = [
-        {**asdict(book), "portfolio": portfolio, "digest": digest}
-        for book, digest in zip(books, digests, strict=True)
-        if digest not in ids
-    ]
-    if rows:
-        ids.update(connection.execute(insert(valuations).returning(valuations.c.digest, valuations.c.id), rows).all())
+    if new := {digest: book for book, digest in zip(books, digests, strict=True) if digest not in ids}:
+        ids.update(zip(new, bulk.reserve_ids(connection, valuations, len(new)), strict=True))
+        rows = [
+            {"id": ids[digest], "portfolio": portfolio, "digest": digest}
+            | {name: getattr(book, name) for name in FIELDS}
+            for digest, book in new.items()
+        ]
+        bulk.insert(connection, valuations, rows)
     return [ids[digest] for digest in digests]

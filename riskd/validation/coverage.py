@@ -1,21 +1,18 @@
-"""Tests of VaR's exceptions: their number (Kupiec, 1995), their clustering (Christoffersen, 1998), and whether they
-can be predicted (Engle and Manganelli, 2004). 0 log 0 is 0 throughout.
+"""Tests of VaR's exceptions: their number (Kupiec, 1995) and their clustering (Christoffersen, 1998).
+
+0 log 0 is 0 throughout.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import bdtrik, chdtrc, gammaln, xlog1py, xlogy
 
 from riskd.arrays import Array
-from riskd.validation.histories import Histories, correct_model
-from riskd.validation.record import Record, Result, share_as_extreme
-
-# The chi-square serves only where a correct model expects this many exceptions, or this many on consecutive days.
-ENOUGH_EXCEPTIONS = 25
-ENOUGH_PAIRS = 5
-DQ_LAGS = 4
-DQ_FEWEST_DAYS = 20
+from riskd.validation.histories import ENOUGH_EXCEPTIONS, ENOUGH_PAIRS, KEPT
+from riskd.validation.predictability import dynamic_quantile
+from riskd.validation.record import Record, Result
 
 
 def coverage_tests(record: Record) -> list[Result]:
@@ -58,26 +55,18 @@ def conditional_coverage(record: Record) -> Result:
     if days < 2:
         return Result.undefined(name, "it needs two days")
 
-    def joint(patterns: Patterns) -> Array:
-        return kupiec_statistic(patterns.exceptions, days, tail) + patterns.statistic()
-
-    statistic = float(joint(Patterns.of(record))[0])
+    statistic = float(Patterns.of(record).joint_statistic(tail)[0])
     if days * tail**2 >= ENOUGH_PAIRS:
         return Result.of(name, statistic, chdtrc(2, statistic), "chi-square")
+    statistics, chances = _null_joint(days, tail)
+    return Result.of(name, statistic, chances[statistics >= statistic - 1e-9].sum(), "exact")
+
+
+@lru_cache(maxsize=KEPT)
+def _null_joint(days: int, tail: float) -> tuple[Array, Array]:
     every = Patterns.every(days, np.arange(min(int(bdtrik(1.0 - 1e-13, days, tail)) + 2, days) + 1.0))
     chances = np.exp(every.log_ways() + xlogy(every.exceptions, tail) + xlog1py(days - every.exceptions, -tail))
-    return Result.of(name, statistic, chances[joint(every) >= statistic - 1e-9].sum(), "exact")
-
-
-def dynamic_quantile(record: Record) -> Result:
-    """Hits are regressed on a constant, four of their lags and the VaR, which makes six degrees of freedom."""
-    if len(record) < DQ_FEWEST_DAYS:
-        return Result.undefined("dq", f"it needs {DQ_FEWEST_DAYS} days")
-    (statistic,), (rank,) = _dq(Histories.observed(record), record)
-    if len(record) * record.tail**2 >= ENOUGH_PAIRS:
-        return Result.of("dq", statistic, chdtrc(rank, statistic), "chi-square")
-    simulated = _dq(correct_model(len(record), record.tail), record)[0]
-    return Result.of("dq", statistic, share_as_extreme(simulated, statistic), "simulated")
+    return every.joint_statistic(tail), chances
 
 
 @dataclass(frozen=True)
@@ -99,6 +88,7 @@ class Patterns:
     def every(cls, days: int, counts: Array) -> "Patterns":
         """Those that are possible with these numbers of exceptions."""
         grid = np.array(np.meshgrid(counts, np.arange(counts.max() + 1), [0, 1], [0, 1]), dtype=float).reshape(4, -1)
+        grid = grid[:, grid[1] <= grid[0]]
         return cls(days, *grid[:, np.isfinite(cls(days, *grid).log_ways())])
 
     def log_ways(self) -> Array:
@@ -121,32 +111,15 @@ class Patterns:
 
         return np.maximum(2.0 * (best(n00, n01) + best(n10, n11) - best(n00 + n10, n01 + n11)), 0.0)
 
+    def joint_statistic(self, tail: float) -> Array:
+        return kupiec_statistic(self.exceptions, self.days, tail) + self.statistic()
+
     @property
     def _quiet_runs(self) -> Array:
         return self.runs + 1 - self.opens - self.ends
 
 
 def _log_choose(n: Array | int, k: Array) -> Array:
-    return np.asarray(gammaln(np.maximum(n, 0) + 1) - gammaln(np.maximum(k, 0) + 1) - gammaln(np.maximum(n - k, 0) + 1))
-
-
-def _dq(histories: Histories, record: Record) -> tuple[Array, Array]:
-    """The statistic and the regression's rank, from sums over exceptions alone."""
-    days, tail, ones = len(record) - DQ_LAGS, record.tail, np.ones(histories.places.size)
-    var = record.var - record.var[DQ_LAGS:].mean()
-    spread = var[DQ_LAGS:].std()
-    var = np.append(var / spread if spread > 1e-9 * np.abs(record.var).max() else 0.0 * var, np.zeros(DQ_LAGS))
-    # Cross products of the hit, its lags, a constant and the VaR, in that order.
-    products = np.zeros((histories.count, DQ_LAGS + 3, DQ_LAGS + 3))
-    products[:, -2, -2], products[:, -1, -1] = days, var[DQ_LAGS:] @ var[DQ_LAGS:]
-    followed = [histories.later(gap, ones) for gap in range(DQ_LAGS + 1)]
-    for lag in range(DQ_LAGS + 1):
-        day = histories.day + lag
-        inside = ((day >= DQ_LAGS) & (day < len(record))).astype(float)
-        others = {-2: ones, -1: var[day]} | {shorter: followed[lag - shorter] for shorter in range(lag + 1)}
-        for other, values in others.items():
-            products[:, lag, other] = products[:, other, lag] = histories.total(inside * values)
-    sizes, axes = np.linalg.eigh(products[:, 1:, 1:])
-    along = np.einsum("hij,hi->hj", axes, products[:, 1:, 0] - tail * products[:, 1:, -2])
-    kept = sizes > 1e-7
-    return (kept * along**2 / np.maximum(sizes, 1e-7)).sum(axis=1) / (tail * (1.0 - tail)), kept.sum(axis=1)
+    counts = [np.maximum(count, 0).astype(np.intp) for count in (n, k, n - k)]
+    log_factorials = gammaln(np.arange(max(count.max(initial=0) for count in counts) + 1) + 1)
+    return np.asarray(log_factorials[counts[0]] - log_factorials[counts[1]] - log_factorials[counts[2]])

@@ -8,7 +8,11 @@ import numpy as np
 from riskd.arrays import Array, Indices
 from riskd.validation.record import Record
 
+# The chi-square serves only where a correct model expects this many exceptions, or this many on consecutive days.
+ENOUGH_EXCEPTIONS = 25
+ENOUGH_PAIRS = 5
 REPLICATIONS = 1999
+KEPT = 8  # Lengths and levels. A portfolio has two lengths, and three levels by default.
 
 
 @dataclass(frozen=True)
@@ -24,23 +28,38 @@ class Histories:
 
     @cached_property
     def day(self) -> Indices:
-        return self.places % self.days
+        return self.places - self.days * np.repeat(np.arange(self.count), np.diff(self._starts))
 
     @cached_property
     def exceptions(self) -> Array:
-        return self.total(np.ones(self.places.size))
+        return np.diff(self._starts).astype(float)
 
     def total(self, values: Array) -> Array:
         """By history, the sum of a value for each exception."""
-        return np.bincount(self.places // self.days, values, self.count).astype(float)
+        totals, some = np.zeros(self.count), self.exceptions > 0
+        totals[some] = np.add.reduceat(values, self._starts[:-1][some])
+        return totals
 
-    def later(self, lag: int, values: Array) -> Array:
-        """For each exception, the value of the one `lag` days after it, or zero if there is none."""
-        found = np.minimum(np.searchsorted(self.places, self.places + lag), self.places.size - 1)
-        return np.where((self.places[found] == self.places + lag) & (self.day + lag < self.days), values[found], 0.0)
+    def by_day(self, weights: Array) -> Array:
+        """By history, the sum of the weights of the days on which an exception fell."""
+        return self.total(weights[self.day])
+
+    def followed(self, lag: int) -> tuple["Histories", Array]:
+        """Of only those exceptions that have another `lag` days after them, and that one's depth."""
+        if not lag:
+            return self, self.depths
+        first = np.flatnonzero(np.diff(self.places) <= lag)
+        second = np.searchsorted(self.places, self.places[first] + lag).clip(max=self.places.size - 1)
+        found = (self.places[second] == self.places[first] + lag) & (self.day[first] + lag < self.days)
+        first, second = first[found], second[found]
+        return Histories(self.count, self.days, self.places[first], self.depths[first]), self.depths[second]
+
+    @cached_property
+    def _starts(self) -> Indices:
+        return np.searchsorted(self.places, self.days * np.arange(self.count + 1))
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=KEPT)
 def correct_model(days: int, tail: float) -> Histories:
     """Independent exceptions at the stated rate. The seed is fixed, so that a p-value can be reproduced."""
     rng, cells = np.random.default_rng(0), REPLICATIONS * days

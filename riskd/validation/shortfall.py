@@ -6,15 +6,14 @@ Du and Escanciano (2017)    H = (a - u) I / a, which has mean a / 2, variance a 
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from riskd.arrays import Array, Indices
 from riskd.measures.quantiles import NORMAL_SCORES
-from riskd.validation.coverage import ENOUGH_EXCEPTIONS, ENOUGH_PAIRS
-from riskd.validation.histories import REPLICATIONS, Histories, correct_model
+from riskd.validation.histories import ENOUGH_EXCEPTIONS, ENOUGH_PAIRS, KEPT, REPLICATIONS, Histories, correct_model
 from riskd.validation.record import Record, Result, share_as_extreme
 
 AUTOCORRELATIONS = 5
@@ -29,14 +28,14 @@ def acerbi_szekely(record: Record) -> list[Result]:
     """One-sided p-values, from losses drawn out of each day's own stored distribution."""
     names, expected = ("acerbi_szekely_z1", "acerbi_szekely_z2"), len(record) * record.tail
     # The grid's own ES, so that its interpolation does not shift the simulated statistics.
-    grid_es = -record.quantiles @ _tail_weights(record.tail)
+    grid_es = -(record.quantiles @ _tail_weights(record.tail))
     if min(record.es.min(), grid_es.min()) <= 0.0:
         return [Result.undefined(name, "ES is not a loss on every day") for name in names]
     total, count = float((record.pnl / record.es)[record.hits].sum()), int(record.hits.sum())
     null = correct_model(len(record), record.tail)
-    cell, along = _cells(null.depths * record.tail)
-    losses = (1.0 - along) * record.quantiles[null.day, cell] + along * record.quantiles[null.day, cell + 1]
-    totals, some = null.total(losses / grid_es[null.day]), null.exceptions > 0
+    cell, along = _null_cells(len(record), record.tail)
+    grid = record.quantiles[:, : _width(record.tail) + 1] / grid_es[:, None]
+    totals, some = null.total(grid[:, :-1].take(cell) + along * np.diff(grid).take(cell)), null.exceptions > 0
     z2 = Result.of(
         names[1], 1.0 + total / expected, share_as_extreme(-totals / expected, -total / expected), "simulated"
     )
@@ -80,32 +79,55 @@ def du_escanciano(record: Record) -> Result:
 
 def du_escanciano_conditional(record: Record) -> Result:
     """Box and Pierce's statistic for H about a / 2. With no exception H is constant, and would seem autocorrelated."""
-    name, days, centre = "du_escanciano_conditional", len(record), record.tail / 2.0
+    name, days = "du_escanciano_conditional", len(record)
     if not record.hits.any():
         return Result.undefined(name, NO_EXCEPTION)
     if days < 4 * AUTOCORRELATIONS:
         return Result.undefined(name, f"it needs {4 * AUTOCORRELATIONS} days")
 
-    def box_pierce(histories: Histories) -> Array:
-        h, covariances = 1.0 - histories.depths, []
-        for lag in range(AUTOCORRELATIONS + 1):
-            sides = (histories.day >= lag).astype(float) + (histories.day < days - lag)
-            covariances.append(
-                histories.total(h * (histories.later(lag, h) - centre * sides)) / (days - lag) + centre**2
-            )
-        return np.asarray(days * ((np.array(covariances[1:]) / covariances[0]) ** 2).sum(axis=0))
-
-    (statistic,) = box_pierce(Histories.observed(record))
+    (statistic,) = _box_pierce(Histories.observed(record), record.tail)
     if days * record.tail**2 >= ENOUGH_PAIRS:
         return Result.of(name, statistic, chdtrc(AUTOCORRELATIONS, statistic), "chi-square")
-    null = correct_model(days, record.tail)
-    return Result.of(name, statistic, share_as_extreme(box_pierce(null)[null.exceptions > 0], statistic), "simulated")
+    return Result.of(name, statistic, share_as_extreme(_null_box_pierce(days, record.tail), statistic), "simulated")
+
+
+def _box_pierce(histories: Histories, tail: float) -> Array:
+    h, days, centre, covariances = 1.0 - histories.depths, histories.days, tail / 2.0, []
+    for lag in range(AUTOCORRELATIONS + 1):
+        sides = (np.arange(days) >= lag).astype(float) + (np.arange(days) < days - lag)
+        first, later = histories.followed(lag)
+        products = first.total((1.0 - first.depths) * (1.0 - later)) - centre * histories.total(
+            h * sides[histories.day]
+        )
+        covariances.append(products / (days - lag) + centre**2)
+    return np.asarray(days * ((np.array(covariances[1:]) / covariances[0]) ** 2).sum(axis=0))
+
+
+@lru_cache(maxsize=KEPT)
+def _null_box_pierce(days: int, tail: float) -> Array:
+    null = correct_model(days, tail)
+    return _box_pierce(null, tail)[null.exceptions > 0]
+
+
+@lru_cache(maxsize=KEPT)
+def _null_cells(days: int, tail: float) -> tuple[Indices, Array]:
+    """Of each simulated exception, in the days' grids laid end to end."""
+    null = correct_model(days, tail)
+    cell, along = _cells(null.depths * tail)
+    return null.day * _width(tail) + cell, along
+
+
+def _width(tail: float) -> int:
+    """How many of the grid's cells the tail reaches into."""
+    return int(_cells(np.array([tail]))[0][0]) + 1
 
 
 def _cells(u: Array) -> tuple[Indices, Array]:
     """Where these probabilities fall on the grid: the cell, and how far along it."""
-    place = np.interp(ndtri(u), NORMAL_SCORES, np.arange(NORMAL_SCORES.size)).clip(max=NORMAL_SCORES.size - 1.000001)
-    return place.astype(np.intp), place % 1.0
+    step = NORMAL_SCORES[1] - NORMAL_SCORES[0]
+    place = ((ndtri(u) - NORMAL_SCORES[0]) / step).clip(0.0, NORMAL_SCORES.size - 1.000001)
+    cell = place.astype(np.intp)
+    return cell, place - cell
 
 
 @cache

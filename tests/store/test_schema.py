@@ -1,4 +1,5 @@
 import pytest
+from alembic.script import ScriptDirectory
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
@@ -62,6 +63,11 @@ def test_migrations_give_exactly_the_declared_schema(new_database):
         engine.dispose()
     assert catalogues[0] == catalogues[1]
     assert len(catalogues[0]) > 200
+
+
+def test_the_versions_are_those_that_alembic_walks():
+    scripts = ScriptDirectory.from_config(schema.alembic_config()).walk_revisions()
+    assert schema.versions() == [script.revision for script in scripts]
 
 
 def test_views_keep_the_contract_and_comment_every_column(filled):

@@ -98,6 +98,9 @@ def _in_words(readings: Mapping[str, Readings], order: str) -> str:
 @lru_cache(maxsize=2**16)
 def _written(text: str) -> Readings:
     """A text that shows its own order is the same date under every order. A time of day is ignored."""
+    if len(text) == 10 and text[4] == text[7] == "-" and "1800" <= text < "2200":
+        with suppress(ValueError):  # The usual form, read ten times as fast.
+            return dict.fromkeys(ORDERS, date.fromisoformat(text))
     match = len(text) < 80 and (SPELLED.fullmatch(text) or COMPACT.fullmatch(text) or RUN_TOGETHER.fullmatch(text))
     if not match or (match[1] and key(match[1]) not in WEEKDAYS):
         return {}

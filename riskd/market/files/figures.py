@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import compress
+from functools import cached_property
+from itertools import chain, compress, cycle
+from typing import TypeVar
 
 from riskd.errors import InputError
 from riskd.market.files import headers
@@ -12,8 +14,9 @@ from riskd.market.files.dates import check_not_half_converted, check_not_shifted
 from riskd.market.files.numbers import ANY_CURRENCY, currency_of, is_missing, read_numbers
 from riskd.market.files.options import TextOptions
 from riskd.market.files.sheet import Sheet
+from riskd.market.price_list import Key
 
-Key = tuple[str, date]
+Item = TypeVar("Item")
 FIGURE_NAMES = headers.PRICE, headers.LOOSE_PRICE, headers.OTHER_FIELDS, headers.QUANTITY, headers.PNL
 
 
@@ -27,17 +30,22 @@ class Cells:
     texts: list[str] = field(default_factory=list)
     missing: int = 0
 
-    def add(self, sheet: Sheet, symbols: Iterable[str], column: int, keep: Sequence[bool] | None = None) -> None:
-        """A column's figures, from the rows to keep."""
-        texts = sheet.column(column)
-        blanks = {text for text in set(texts) if not text[:1].isdigit() and is_missing(text)}
-        present = [text not in blanks for text in texts]
+    def add(
+        self, sheet: Sheet, symbols: Iterable[str], columns: Sequence[int], keep: Sequence[bool] | None = None
+    ) -> None:
+        """The figures in some columns of the rows to keep, with a symbol each. Row by row, as they lie in memory."""
+
+        def spread(by_row: Iterable[Item]) -> Iterable[Item]:
+            return by_row if len(columns) == 1 else chain.from_iterable([item] * len(columns) for item in by_row)
+
+        texts = [row[column] for row in sheet.rows for column in columns]
+        present = ["0" <= text < ":" or not is_missing(text) for text in texts]  # No blank opens with a digit.
         if keep is not None:
-            present = [one and other for one, other in zip(present, keep, strict=True)]
-        self.missing += (len(texts) if keep is None else sum(keep)) - sum(present)
-        self.rows += compress(sheet.numbers, present)
-        self.symbols += map(str, compress(symbols, present))
-        self.days += compress(sheet.dates, present)
+            present = [one and other for one, other in zip(present, spread(keep), strict=True)]
+        self.missing += (len(texts) if keep is None else sum(keep) * len(columns)) - sum(present)
+        self.rows += compress(spread(sheet.numbers), present)
+        self.symbols += compress(symbols, present)
+        self.days += compress(spread(sheet.dates), present)
         self.texts += compress(texts, present)
 
     def where(self, position: int) -> str:
@@ -48,10 +56,14 @@ class Cells:
 class Figures:
     sheet: Sheet
     cells: Cells
-    keys: list[Key]
+    days: Mapping[str, date]  # By the text.
     values: list[float]
     dates_read: str  # How, in words.
     numbers_read: str
+
+    @cached_property
+    def keys(self) -> list[Key]:
+        return list(zip(self.cells.symbols, map(self.days.__getitem__, self.cells.days), strict=True))
 
     def row(self, position: int) -> str:
         return f"row {self.cells.rows[position]}{f' of {self.sheet.place}' if self.sheet.place else ''}"
@@ -76,8 +88,7 @@ def read_figures(sheet: Sheet, cells: Cells, options: TextOptions, noun: str, *,
         raise InputError(f"{cells.where(at)}: the {noun} {cells.texts[at][:40]} is not finite. Correct it.")
     if written.encode().translate(None, b"0123456789.,-\n") and len(set(ANY_CURRENCY.findall(written))) > 1:
         _check_one_currency(cells)
-    keys = list(zip(cells.symbols, map(days.__getitem__, cells.days), strict=True))
-    return Figures(sheet, cells, keys, values, dates_read, numbers_read)
+    return Figures(sheet, cells, days, values, dates_read, numbers_read)
 
 
 def merge(tables: Sequence[Figures], plural: str) -> dict[Key, float]:
@@ -100,8 +111,7 @@ def merge(tables: Sequence[Figures], plural: str) -> dict[Key, float]:
 def wide_cells(sheet: Sheet, symbols: Mapping[int, str], keep: Sequence[bool] | None = None) -> Cells:
     """`symbols` names the columns to read."""
     cells = Cells()
-    for column, symbol in symbols.items():
-        cells.add(sheet, [symbol] * len(sheet.rows), column, keep)
+    cells.add(sheet, cycle(map(str, symbols.values())), list(symbols), keep)
     return cells
 
 

@@ -53,7 +53,7 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     if named is not None and named != price and options.symbol is None:
         _check_currency_column(sheet, named, price)
         cells = Cells()
-        cells.add(sheet, sheet.column(named), price)
+        cells.add(sheet, map(str, sheet.column(named)), [price])
         return Layout(f"long, prices from {names[price]!r}", cells)
     if named is not None and named != price and len(set(sheet.column(named))) > 1:
         raise InputError(f"has several instruments under {names[named]!r}. Remove `symbol` (--symbol).")

@@ -78,7 +78,7 @@ def _long(share: Share, named: int, side: int | None) -> Cells:
     check_labels(sheet, [quantity])
     check_not_money(sheet, quantity)
     cells = Cells()
-    cells.add(sheet, sheet.column(named), quantity, share.keep)
+    cells.add(sheet, map(str, sheet.column(named)), [quantity], share.keep)
     if cells.missing:
         for number, row in compress(zip(sheet.numbers, sheet.rows, strict=True), share.keep):
             if row[named] and is_missing(row[quantity]):

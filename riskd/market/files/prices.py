@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from itertools import chain
 from pathlib import Path
 
 from riskd.errors import InputError, listing
@@ -14,6 +14,7 @@ from riskd.market.files.options import ReadOptions
 from riskd.market.files.sheet import Sheet, rows_in_words
 from riskd.market.files.symbols import check_spellings, check_symbols
 from riskd.market.files.tables import ONE_SHEET, read_tables
+from riskd.market.price_list import Key, PriceList
 
 WANTED = Wanted("`date,symbol,price` or `date,SYMBOL,...`")
 
@@ -21,9 +22,9 @@ WANTED = Wanted("`date,symbol,price` or `date,SYMBOL,...`")
 @dataclass(frozen=True)
 class PriceFile:
     layout: str  # How the file was understood, in words.
-    prices: dict[tuple[str, date], float]
+    prices: Mapping[Key, float]
     notes: tuple[str, ...]  # What was guessed or left out.
-    non_positive: Mapping[tuple[str, date], int] = field(default_factory=dict)  # The row of each such price.
+    non_positive: Mapping[Key, int] = field(default_factory=dict)  # The row of each such price.
     details: tuple[str, ...] = ()  # How each table's rows, dates and numbers were read.
 
 
@@ -45,7 +46,7 @@ def read_prices(path: Path, options: ReadOptions) -> PriceFile:
         if not tables:
             raise NoPrices("has a header but no prices. Remove it, or export the prices again.")
         check_spellings(tables)
-        prices = merge(tables, "prices")
+        prices = _merged(tables)
     notes = [*found.notes, *_few(_at(table.sheet, note) for table in tables for note in table.sheet.notes)]
     if empty:
         notes.append(f"skipped {listing(empty)} (no prices)")
@@ -65,8 +66,17 @@ def _read(sheet: Sheet, options: ReadOptions) -> tuple[str, Figures] | None:
             raise InputError(f"{error}{ONE_SHEET if sheet.has_siblings else ''}") from None
 
 
-def _non_positive(tables: Sequence[Figures]) -> dict[tuple[str, date], int]:
-    rows: dict[tuple[str, date], int] = {}
+def _merged(tables: Sequence[Figures]) -> PriceList:
+    found = PriceList.from_columns(
+        list(chain.from_iterable(table.cells.symbols for table in tables)),
+        chain.from_iterable(map(table.days.__getitem__, table.cells.days) for table in tables),
+        chain.from_iterable(table.values for table in tables),
+    )
+    return PriceList.of(merge(tables, "prices")) if found.has_repeats else found
+
+
+def _non_positive(tables: Sequence[Figures]) -> dict[Key, int]:
+    rows: dict[Key, int] = {}
     for table in (table for table in tables if min(table.values) <= 0):
         for key, value, row in zip(table.keys, table.values, table.cells.rows, strict=True):
             if value <= 0:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from riskd.arrays import Array, places
 from riskd.market.quality import records as kinds
@@ -38,9 +38,20 @@ class _Checks:
     @cached_property
     def usual(self) -> Array:
         """The standard deviation of the moves before each, from their upper quartile so that outliers do not count."""
-        sizes = pd.Series(np.abs(self.moves)).where(self.moves != 0.0)
-        quartile = sizes.rolling(USUAL_DAYS, min_periods=FEWEST_USUAL_DAYS).quantile(0.75).shift()
-        return np.asarray(quartile.to_numpy() / 1.15)
+        sizes = np.append(np.full(USUAL_DAYS, np.inf), np.where(self.moves != 0.0, np.abs(self.moves), np.inf))
+        counts = _later(self.recent_moves, 1)
+        rows = np.flatnonzero(counts >= FEWEST_USUAL_DAYS)
+        ranked, place = np.sort(sliding_window_view(sizes, USUAL_DAYS)), 0.75 * (counts[rows] - 1)
+        low, high = (ranked[rows, place.astype(np.intp) + step] for step in (0, 1))
+        usual = np.full(self.moves.size, np.nan)
+        usual[rows] = (low + (high - low) * (place % 1.0)) / 1.15
+        return usual
+
+    @cached_property
+    def recent_moves(self) -> Array:
+        """How many of the last USUAL_DAYS were not zero."""
+        counts = np.cumsum(self.moves != 0.0, dtype=float)
+        return counts - _later(counts, USUAL_DAYS)
 
     def large_moves(self) -> Iterator[Issue]:
         days, sizes = self.series.days, np.abs(self.moves)
@@ -82,7 +93,8 @@ class _Checks:
     def gaps(self) -> Iterator[Issue]:
         """Each session that lacks a price; without a calendar, the first weekday of a long absence."""
         series, calendar = self.series, self.series.calendar
-        days = np.unique(np.concatenate([series.days, self.screened.held_back, self.screened.excluded]))
+        unused = np.append(self.screened.held_back, self.screened.excluded)
+        days = np.union1d(series.days, unused) if unused.size else series.days
         if calendar:
             for day in np.setdiff1d(calendar.between(days), days).tolist():
                 yield Issue(series.symbol, day, kinds.GAP, f"no price, though {calendar.name} was open")
@@ -95,10 +107,20 @@ class _Checks:
 
     def calm(self) -> Iterator[Issue]:
         """As under a currency peg. The models learn the calm, and the break is then far beyond their VaR."""
-        sizes = pd.Series(np.abs(self.moves)).where(self.moves != 0.0)
-        recent = sizes.rolling(USUAL_DAYS, min_periods=FEWEST_USUAL_DAYS).mean().to_numpy()
+        if self.moves.size < FEWEST_CALM_HISTORY:
+            return
+        sizes = np.abs(self.moves)
+        recent = _mean(np.convolve(sizes, np.ones(USUAL_DAYS))[: sizes.size], self.recent_moves, FEWEST_USUAL_DAYS)
         # A mean of sizes, and no more than a few usual moves each, so that a bad tick makes nothing look calm.
-        earlier = sizes.clip(upper=pd.Series(OUTLIER_SIZE * self.usual)).expanding(FEWEST_CALM_HISTORY).mean()
-        share = recent / earlier.shift(USUAL_DAYS).to_numpy()
+        totals, counts = np.fmin(sizes, OUTLIER_SIZE * self.usual).cumsum(), np.cumsum(sizes != 0.0, dtype=float)
+        share = recent / _mean(_later(totals, USUAL_DAYS), _later(counts, USUAL_DAYS), FEWEST_CALM_HISTORY)
         for row in places((share < CALM_SHARE) & self.doubted):
             yield self.series.issue(row, kinds.CALM, f"recent moves are {share[row]:.0%} of their long-run size")
+
+
+def _later(values: Array, rows: int) -> Array:
+    return np.append(np.zeros(rows), values)[: values.size]
+
+
+def _mean(totals: Array, counts: Array, fewest: int) -> Array:
+    return totals / np.where(counts >= fewest, counts, np.nan)

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
 from riskd.arrays import Array, Dates, Indices, Mask, places
 from riskd.market.quality import records as kinds
@@ -33,7 +32,7 @@ class Screened:
 
 def screen(series: Series, decisions: Sequence[Decision]) -> Screened:
     """`decisions` are oldest first, and the last about a day stands."""
-    days, factors, verdicts = series.days, np.ones(series.days.size), np.full(series.days.size, "", dtype=object)
+    days, factors, verdicts = series.days, np.ones(series.days.size), np.full(series.days.size, "", dtype="U8")
     for decision in decisions:
         if decision.action == kinds.RESCALE:
             factors[decision.covers(days)] = decision.value
@@ -70,15 +69,16 @@ def screen(series: Series, decisions: Sequence[Decision]) -> Screened:
 
 def feed_of(screened: Mapping[str, Screened], through: date) -> Feed:
     every = [days for own in screened.values() for days in (own.usable.days, own.held_back)]
-    days = np.unique(np.concatenate([np.array([], dtype="datetime64[D]"), *every]))
+    numbers = np.concatenate([np.array([], dtype="datetime64[D]"), *every]).view(np.int64)
+    first = numbers.min(initial=0)
+    days = (first + np.flatnonzero(np.bincount(numbers - first))).astype("datetime64[D]")
     usable, delivered = np.full((days.size, len(screened)), np.nan), np.zeros((days.size, len(screened)), dtype=bool)
     for column, own in enumerate(screened.values()):
         usable[np.searchsorted(days, own.usable.days), column] = own.usable.prices
         delivered[np.searchsorted(days, own.held_back), column] = True
     seen = days <= np.datetime64(through)
-    frames = (pd.DataFrame(v[seen], days[seen], list(screened)) for v in (usable, delivered | np.isfinite(usable)))
     splits, due = {s: own.splits for s, own in screened.items()}, {s: own.due_splits for s, own in screened.items()}
-    return Feed(through, next(frames), next(frames), splits, due)
+    return Feed(through, days[seen], list(screened), usable[seen], (delivered | np.isfinite(usable))[seen], splits, due)
 
 
 def non_positive(symbol: str, day: date, price: float) -> Issue:

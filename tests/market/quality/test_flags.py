@@ -13,6 +13,7 @@ from riskd.market.quality import peers
 from riskd.market.quality.flags import flags
 from riskd.market.quality.records import Decision, Series
 from riskd.market.quality.screening import screen
+from riskd.market.quotes import Feed
 from tests.support.data import real_prices, series_of, weekday
 
 
@@ -82,7 +83,8 @@ def test_peers_show_a_padded_holiday_and_a_missed_day():
     frame = pd.DataFrame({symbol: walk(seed=seed) for seed, symbol in enumerate("ABCD")}, series_of(walk()).days)
     frame.iloc[100, :3] = frame.iloc[99, :3]
     frame.iloc[[200, 320], 3] = frame.iloc[[300, 301], 0] = np.nan  # D has holidays of its own.
-    padded, missed = peers.padded_days(frame), peers.missed_days(frame.notna())
+    feed = Feed(date.max, dates_of(frame), list(frame), frame.to_numpy(), frame.notna().to_numpy())
+    padded, missed = peers.padded_days(feed), peers.missed_days(feed)
     assert [(issue.symbol, issue.date) for issue in padded] == [(symbol, weekday(100)) for symbol in "ABC"]
     assert [(issue.symbol, issue.date) for issue in missed] == [("A", weekday(300)), ("A", weekday(301))]
 
