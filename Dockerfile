@@ -4,7 +4,9 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY riskd riskd
 COPY migrations migrations
 COPY templates templates
-RUN python -m venv /opt/riskd && /opt/riskd/bin/pip install --no-cache-dir --constraint constraints.txt .
+# EXTRAS=[dask] is for a cluster's coordinator and workers.
+ARG EXTRAS=
+RUN python -m venv /opt/riskd && /opt/riskd/bin/pip install --no-cache-dir --constraint constraints.txt ".${EXTRAS}"
 
 FROM python:3.11-slim
 RUN useradd --uid 1000 --create-home riskd && install -d -o riskd /workspace

@@ -32,17 +32,23 @@ TICK = 0.5  # Seconds between looks at the scheduler.
 CLOSING = 2.0  # The most seconds that a farewell may take.
 
 
+class _Client(Client):
+    def __del__(self) -> None:
+        """Its loop has stopped by now, so there is nothing to close."""
+
+
 class Cluster(Pool):
     def __init__(self, address: str, patience: float) -> None:
         self._name, self._patience = f"The Dask scheduler at {address}", patience
         self._releases = {name: import_module(name).__version__ for name in SAME_RELEASE}
         self._pending: set[Future[Any]] = set()
         self._lock, self._ended, self._loss = threading.Lock(), threading.Event(), ""
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # What matters is said here, in riskd's format.
+        for name in ("distributed", "distributed.client"):  # What matters is said here, in riskd's format.
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         warnings.filterwarnings("ignore", "Sending large graph")
         loop, self._stop_loop = _event_loop()
         try:
-            client = cast(Any, Client)(address, loop=loop, timeout=patience, set_as_default=False)
+            client = cast(Any, _Client)(address, loop=loop, timeout=patience, set_as_default=False)
         except Exception as error:
             self._stop_loop()
             raise WorkersLost(
