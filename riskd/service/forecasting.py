@@ -6,9 +6,10 @@ its portfolios and models share is still remembered when the next one asks for i
 
 import heapq
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from datetime import date
+from itertools import count
 
 from riskd.errors import RiskdError
 from riskd.forecasting.records import Forecast
@@ -23,9 +24,11 @@ from riskd.store.locks import Busy
 
 MOST_DESKS = 250  # Each holds a lock, of which PostgreSQL has room for a few thousand.
 MOST_PRICES = 8_000_000  # Days times holdings, over a cohort.
+AT_ONCE = date.min
 
 Planner = Callable[[Desk], Plan | None]
 Cohort = deque[tuple[Plan, ExitStack]]
+Queue = list[tuple[date, int, int, Job]]  # A heap of each job's next day, its number, and that day's place in it.
 
 
 def forecast_all(run: Run, names: Iterable[str], through: date, planner: Planner, workers: Workers) -> Iterator[Plan]:
@@ -36,9 +39,8 @@ def forecast_all(run: Run, names: Iterable[str], through: date, planner: Planner
     waiting, cohort = deque(run.config.parts_first(names)), Cohort()
     try:
         while waiting:
-            _open(run, waiting, cohort, through, planner)
-            yield from _finished(cohort)
-            for batch, result in workers.attempt(forecast_span, _by_date([plan for plan, _ in cohort])):
+            spans = _by_date(_opened(run, waiting, cohort, through, planner))
+            for batch, result in workers.attempt(forecast_span, spans):
                 _store(batch, result, workers)
                 yield from _finished(cohort)
             yield from _finished(cohort)
@@ -47,10 +49,12 @@ def forecast_all(run: Run, names: Iterable[str], through: date, planner: Planner
             desk.close()
 
 
-def _open(run: Run, waiting: deque[str], cohort: Cohort, through: date, planner: Planner) -> None:
-    prices = 0
-    while waiting and len(cohort) < MOST_DESKS and prices < MOST_PRICES:
-        name = waiting.popleft()
+def _opened(run: Run, waiting: deque[str], cohort: Cohort, through: date, planner: Planner) -> Iterator[Plan]:
+    """Adds to the cohort while there is room, and its first has something to wait for."""
+    while waiting and len(cohort) < MOST_DESKS and sum(plan.prices for plan, _ in cohort) < MOST_PRICES:
+        if cohort and cohort[0][0].finished:
+            return
+        name, plan = waiting.popleft(), None
         with run.isolated(name), ExitStack() as stack:
             try:
                 desk = stack.enter_context(open_desk(run, name, through))
@@ -59,38 +63,47 @@ def _open(run: Run, waiting: deque[str], cohort: Cohort, through: date, planner:
                 return
             if plan := planner(desk):
                 cohort.append((plan, stack.pop_all()))
-                prices += len(desk.timeline.days) * len({own for part in desk.ledger.stretches for own in part.columns})
+        if plan:
+            yield plan
 
 
 def _finished(cohort: Cohort) -> Iterator[Plan]:
-    while cohort and all(job.finished for job in cohort[0][0].jobs):
+    while cohort and cohort[0][0].finished:
         plan, desk = cohort.popleft()
         with desk:
             yield plan
 
 
-def _by_date(plans: Sequence[Plan]) -> Iterator[tuple[Batch, Span]]:
-    """But short jobs go first, in the portfolios' order: today's reports need not wait for a newcomer's history."""
-    jobs = [job for plan in plans for job in plan.jobs if job.rows]
-    queue = [(_turn(job, 0), number, 0, job) for number, job in enumerate(jobs)]
-    heapq.heapify(queue)
-    del plans, jobs  # A desk's memory is freed when it is closed.
+def _by_date(plans: Iterable[Plan]) -> Iterator[tuple[Batch, Span]]:
+    """But a short job goes at once, so that in a daily run the workers compute while the next desks are opened."""
+    queue, numbers = Queue(), count()
+    for plan in plans:
+        for job in plan.jobs:
+            _enqueue(queue, next(numbers), job, 0)
+        while queue and queue[0][0] == AT_ONCE:
+            yield from _next_span(queue)
     while queue:
-        (_, number, start, job), found = heapq.heappop(queue), None
-        if start < len(job.rows):
-            with job.desk.run.isolated(job.desk.name):
-                found = batches.cut(job, start)
-        if not found:
-            job.rows = job.rows[:start]
-            continue
-        if (start := start + len(found[0].rows)) < len(job.rows):
-            heapq.heappush(queue, (_turn(job, start), number, start, job))
+        yield from _next_span(queue)
+
+
+def _enqueue(queue: Queue, number: int, job: Job, start: int) -> None:
+    if start < len(job.rows):
+        turn = AT_ONCE if len(job.rows) <= SPAN_DAYS else job.desk.timeline.day(job.rows[start])
+        heapq.heappush(queue, (turn, number, start, job))
+
+
+def _next_span(queue: Queue) -> Iterator[tuple[Batch, Span]]:
+    """One, unless its job has ended. It ends here if the span cannot be cut."""
+    (_, number, start, job), found = heapq.heappop(queue), None
+    if start < len(job.rows):
+        with job.desk.run.isolated(job.desk.name):
+            found = batches.cut(job, start)
+    if found:
+        _enqueue(queue, number, job, start + len(found[0].rows))
         _show(job)
         yield found
-
-
-def _turn(job: Job, start: int) -> date:
-    return date.min if len(job.rows) <= SPAN_DAYS else job.desk.timeline.day(job.rows[start])
+    else:
+        job.rows = job.rows[:start]
 
 
 def _store(batch: Batch, result: Callable[[], list[Forecast]], workers: Workers) -> None:

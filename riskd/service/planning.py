@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
 from riskd.forecasting.records import Request
 from riskd.service import calendar
@@ -39,6 +40,15 @@ class Plan:
     desk: Desk
     rows: range
     jobs: Sequence[Job]
+
+    @cached_property
+    def prices(self) -> int:
+        """A measure of the memory that its desk takes."""
+        return len(self.desk.timeline.days) * len({own for part in self.desk.ledger.stretches for own in part.columns})
+
+    @property
+    def finished(self) -> bool:
+        return all(job.finished for job in self.jobs)
 
     @property
     def written(self) -> int:

@@ -15,6 +15,7 @@ SHARING = "".join(
     f'[models.{name}]\nrefit = "{refit}"\ncopula = "gaussian"\ndynamics = "static"\nwindow = 300\nscenarios = 4096\n'
     for name, refit in (("often", "daily"), ("seldom", "weekly"))
 )
+TWO_SPANS = ("--from", "2008-10-06", "--to", "2008-11-07")
 LOCK_HOLDERS = """select count(*), count(distinct pid) from pg_locks
     where locktype = 'advisory' and database = (select oid from pg_database where datname = current_database())"""
 
@@ -60,20 +61,23 @@ def test_a_cohort_shares_one_connection_for_its_locks_and_parts_come_first(works
     monkeypatch.setattr(forecasting, "MOST_DESKS", 3)
     monkeypatch.setattr(batches, "store", watched)
     monkeypatch.setattr("riskd.service.run.log.disabled", True)  # Its traceback is expected.
-    out = workspace.riskd("backfill", "--from", "2008-12-01", "--to", "2008-12-02", expect=1).out
-    assert [line[: line.index(" new")] for line in out.splitlines()] == ["a: 2", "b: 0", "c: 2", "d: 2", "firm: 2"]
-    assert seen == [(1 + open_desks, 2) for open_desks in (3, 1, 2, 1)]  # The run has a lock too.
+    out = workspace.riskd("backfill", *TWO_SPANS, expect=1).out
+    assert [line[: line.index(" new")] for line in out.splitlines()] == ["a: 25", "b: 0", "c: 25", "d: 25", "firm: 25"]
+    assert seen == [(1 + open_desks, 2) for open_desks in (3, 3, 3, 1, 2, 2, 2, 1)]  # The run has a lock too.
+    seen.clear()
+    workspace.riskd("backfill", "--from", "2008-12-30", "--to", "2008-12-31", expect=1)
+    assert seen == [(2, 2)] * 4, "with a few days to make and no workers, one desk is open at a time"
 
 
 def test_a_command_finishes_what_it_holds_before_it_waits_for_a_portfolio(workspace):
     configured(workspace, dict.fromkeys("ab", "weights = { SP500 = 1 }"))
     engine = engine_for(workspace.url)
-    with Process(workspace, "backfill", "--from", "2008-12-01", "--to", "2008-12-02") as backfill:
+    with Process(workspace, "backfill", *TWO_SPANS) as backfill:
         with locks.held(engine, "portfolio b"):
             backfill.says("Waiting for another riskd command to finish with portfolio b")
             assert workspace.rows("select distinct portfolio from forecasts") == [["a"]]
             with engine.begin() as connection:
                 assert not locks.is_held(connection, "portfolio a")
         assert backfill.popen.wait(timeout=60) == 0
-    assert workspace.count("forecasts where portfolio = 'b'") == 2
+    assert workspace.count("forecasts where portfolio = 'b'") == 25
     engine.dispose()
