@@ -7,17 +7,20 @@ around it, plus the position's beta to the book times what that mean lacks of th
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from riskd.arrays import Array
+from riskd.arrays import Array, Indices
 from riskd.measures import tail
+from riskd.measures.standalone import Census, Standalone
 from riskd.measures.tail import Figure
+from riskd.models.kernel import kernel, summing
 
 SCENARIOS, COVARIANCE = "scenarios", "covariance"
 KERNEL_REACH = 0.75  # Of the VaR's rank, on either side of it.
 LEAST_REACH = 15.0  # Ranks. A year of history has only three scenarios in a 1% tail.
-BUFFERED_NUMBERS = 2**22
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,9 @@ class Moments:
         self._sums, self._squares, self._products = np.zeros((3, signs.size))
 
     def add(self, batch: Array, weights: Array | None = None) -> None:
-        weighted = batch if weights is None else batch * weights
-        self._weight += batch.shape[1] if weights is None else weights.sum()
-        self._sums += weighted.sum(axis=1)
-        self._squares += np.einsum("ij,ij->i", weighted, batch)
-        self._products += weighted @ batch.sum(axis=0)
-        self._long_squares += float((self._signs @ weighted) @ (self._signs @ batch))
+        weights = np.ones(batch.shape[1]) if weights is None else weights
+        weight, long_squares = _add_moments(batch, weights, self._signs, self._sums, self._squares, self._products)
+        self._weight, self._long_squares = self._weight + weight, self._long_squares + long_squares
 
     @property
     def deviations(self) -> Array:
@@ -81,48 +81,44 @@ class Moments:
         return float(np.clip((self._long_squares / self._weight - mean**2 - own @ own) / pairs, -1.0, 1.0))
 
 
-class Tails:
-    """What contributions need of the scenarios: their moments, the book's worst, and each position's own worst."""
+class Shares:
+    """Contributions from two passes over the same batches, so that memory does not grow with their number."""
 
-    def __init__(self, signs: Array, most_scenarios: int, lowest_level: float) -> None:
-        rank = tail.rank(most_scenarios, lowest_level)
-        self._kept, self._count, self._moments = rank + int(_reach(rank)), 0, Moments(signs)
-        self._joint: list[Array] = []
-        self._single: list[Array] = []
+    def __init__(self, signs: Array) -> None:
+        self._moments = Moments(signs)
+        self._census: Census | None = None
 
     def add(self, batch: Array) -> None:
-        if sum(part.size for part in self._joint) > BUFFERED_NUMBERS:
-            self._reduce()
-        self._count += batch.shape[1]
+        """The first pass."""
+        self._census = self._census or Census(batch)
+        self._census.add(batch)
         self._moments.add(batch)
-        self._joint.append(batch)
-        self._single.append(batch)
 
-    def breakdown(self, figures: Iterable[Figure]) -> Breakdown:
-        self._reduce()
-        worst = self._joint[0][:, np.argsort(self._joint[0].sum(axis=0), kind="stable")]
-        alone, ranks, levels = np.sort(self._single[0], axis=1), np.arange(1, worst.shape[1] + 1), []
-        for figure in figures:
-            rank, size = tail.rank(self._count, figure.level), max(tail.size(self._count, figure.level), 1.0)
-            kernel = np.maximum(1.0 - ((ranks - rank) / _reach(rank)) ** 2, 0.0)
-            near = 0.0 - worst @ (kernel / kernel.sum())
-            var = near + self._moments.betas * (figure.var - near.sum())
-            es = 0.0 - worst @ (np.clip(size + 1.0 - ranks, 0.0, 1.0) / size)
-            levels.append(_of_arrays(figure.level, var, es, *tail.of_sorted(alone, self._count, figure.level)))
+    def breakdown(self, batches: Iterable[Array], worst_first: Indices, figures: Sequence[Figure]) -> Breakdown:
+        """The second pass. `worst_first` orders the scenarios by the book's P&L."""
+        assert self._census is not None
+        weights = _weights(worst_first.size, tuple(figure.level for figure in figures))
+        alone, ranks = (
+            Standalone(self._census, [figure.level for figure in figures]),
+            np.full(worst_first.size, -1, np.int32),
+        )
+        ranks[worst_first[: len(weights)]] = np.arange(len(weights))
+        losses, start = np.zeros((len(self._census.low), weights.shape[1])), 0
+        for batch in batches:
+            alone.add(batch)
+            _add_losses(batch, ranks[start : start + batch.shape[1]], weights, losses)
+            start += batch.shape[1]
+        levels, betas = [], self._moments.betas
+        for figure, near, es in zip(figures, losses.T[::2], losses.T[1::2], strict=True):
+            var = near + betas * (figure.var - near.sum())
+            levels.append(_of_arrays(figure.level, var, es, *alone.figures(figure.level)))
         return Breakdown(SCENARIOS, tuple(levels), self._moments.correlation)
-
-    def _reduce(self) -> None:
-        joint, single = np.hstack(self._joint), np.hstack(self._single)
-        if joint.shape[1] > self._kept:
-            joint = joint[:, np.sort(np.argpartition(joint.sum(axis=0), self._kept)[: self._kept])]
-            single.partition(self._kept, axis=1)
-        self._joint, self._single = [joint], [single[:, : self._kept].copy()]
 
 
 def by_covariance(past_pnl: Array, signs: Array, decay: float, figures: Iterable[Figure]) -> Breakdown:
     """For a model of the book as a whole: its figures, shared out by the EWMA covariances of positions x days P&L."""
     moments = Moments(signs)
-    moments.add(past_pnl, np.power(decay, np.arange(past_pnl.shape[1], dtype=float)[::-1]))
+    moments.add(np.ascontiguousarray(past_pnl), np.power(decay, np.arange(past_pnl.shape[1], dtype=float)[::-1]))
     whole = np.sqrt(max(moments.covariances.sum(), 0.0))
     betas, ratios = moments.betas, moments.deviations / whole if whole else moments.betas
     levels = (_of_arrays(f.level, f.var * betas, f.es * betas, f.var * ratios, f.es * ratios) for f in figures)
@@ -140,9 +136,51 @@ def blended(breakdowns: Sequence[Breakdown], weights: Sequence[float]) -> Breakd
     return Breakdown(method, tuple(levels), correlation)
 
 
+@lru_cache(maxsize=4)
+def _weights(scenarios: int, levels: tuple[float, ...]) -> Array:
+    """For each of the worst ranks, its weights in each level's VaR and ES."""
+    furthest, columns = tail.rank(scenarios, min(levels)), []
+    ranks = np.arange(1, min(furthest + int(_reach(furthest)), scenarios) + 1)
+    for level in levels:
+        rank, size = tail.rank(scenarios, level), max(tail.size(scenarios, level), 1.0)
+        near = np.maximum(1.0 - ((ranks - rank) / _reach(rank)) ** 2, 0.0)
+        columns += [near / near.sum(), np.clip(size + 1.0 - ranks, 0.0, 1.0) / size]
+    return np.column_stack(columns)
+
+
 def _reach(rank: int) -> float:
     return max(KERNEL_REACH * rank, LEAST_REACH)
 
 
 def _of_arrays(level: float, *values: Array) -> Contributions:
     return Contributions(level, *(tuple(own.tolist()) for own in values))
+
+
+@summing
+def _add_moments(
+    batch: Array, weights: Array, signs: Array, sums: Array, squares: Array, products: Array
+) -> tuple[float, float]:
+    """Returns the sum of the weights, and of the squared P&L of the book with every position long."""
+    book, long = np.zeros(weights.size), np.zeros(weights.size)
+    for i in range(len(batch)):
+        sign = signs[i]
+        for s in range(weights.size):
+            book[s], long[s] = book[s] + batch[i, s], long[s] + sign * batch[i, s]
+    for i in range(len(batch)):
+        first = second = joint = 0.0
+        for s in range(weights.size):
+            weighted = weights[s] * batch[i, s]
+            first, second, joint = first + weighted, second + weighted * batch[i, s], joint + weighted * book[s]
+        sums[i], squares[i], products[i] = sums[i] + first, squares[i] + second, products[i] + joint
+    weight = long_squares = 0.0
+    for s in range(weights.size):
+        weight, long_squares = weight + weights[s], long_squares + weights[s] * long[s] * long[s]
+    return weight, long_squares
+
+
+@kernel
+def _add_losses(batch: Array, ranks: NDArray[np.int32], weights: Array, losses: Array) -> None:
+    for s in range(ranks.size):
+        for i in range(len(batch) if ranks[s] >= 0 else 0):
+            for column in range(weights.shape[1]):
+                losses[i, column] -= batch[i, s] * weights[ranks[s], column]

@@ -11,11 +11,12 @@ from scipy.special import ndtr, ndtri
 from riskd.arrays import Array
 
 NORMAL_SCORES = np.linspace(-4.5, 4.5, 145)
+PROBABILITIES = ndtr(NORMAL_SCORES)
 
 
 def summarise(sorted_pnl: Array) -> tuple[float, ...]:
     """The quantiles of P&L at the probabilities Phi(-4.5), Phi(-4.4375), ..., Phi(4.5)."""
-    ranks = np.ceil(ndtr(NORMAL_SCORES) * sorted_pnl.size).astype(np.intp)
+    ranks = np.ceil(PROBABILITIES * sorted_pnl.size).astype(np.intp)
     return tuple(sorted_pnl[ranks - 1].tolist())
 
 

@@ -119,7 +119,9 @@ class Outlook:
     def pnl_by_position(self, horizon: int) -> Iterator[Array]:
         """Full revaluation: exposure x (exp(r) - 1), with the positions held for the whole horizon."""
         for batch in self.log_returns(horizon):
-            yield self.window.exposures[:, None] * self.window.gains(batch)
+            gains = np.ascontiguousarray(self.window.gains(batch))
+            gains *= self.window.exposures[:, None]
+            yield gains
 
     def pnl(self, horizon: int) -> Array:
         return np.concatenate([batch.sum(axis=0) for batch in self.pnl_by_position(horizon)])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Pairwise:
 
     @classmethod
     def of(cls, x: Array) -> "Pairwise":
-        seen, filled = np.isfinite(x).astype(float), np.nan_to_num(x)
+        seen, filled = (finite := np.isfinite(x)).astype(float), np.where(finite, x, 0.0)
         days, squares = seen.T @ seen, (filled**2).T @ seen
         scale = np.sqrt(squares * squares.T)
         known = (days >= FEWEST_COMMON_DAYS) & (scale > 0.0)
@@ -73,8 +74,14 @@ def repaired(matrix: Array) -> tuple[Array, list[str]]:
     return result, [f"correlations were repaired to positive definite (largest change {change:.4f})"]
 
 
+def shortened(matrix: Array) -> Array:
+    """In the seven digits that four bytes hold, so that a large one is stored in half the space; if it stays sound."""
+    short = matrix.astype(np.float32).astype(float)
+    return short if np.linalg.eigvalsh(short)[0] >= 0.5 * SMALLEST_EIGENVALUE else matrix
+
+
 def pack(matrix: Array) -> tuple[float, ...]:
-    return tuple(matrix[np.triu_indices(len(matrix), 1)].tolist())
+    return tuple(matrix[_upper(len(matrix))].tolist())
 
 
 def optional(errors: Array) -> tuple[float | None, ...]:
@@ -84,9 +91,15 @@ def optional(errors: Array) -> tuple[float | None, ...]:
 
 def unpack(triangle: Sequence[float], size: int) -> Array:
     upper = np.zeros((size, size))
-    upper[np.triu_indices(size, 1)] = triangle
+    upper[_upper(size)] = triangle
     return upper + upper.T + np.eye(size)
 
 
+@lru_cache(maxsize=8)
+def _upper(size: int) -> Mask:
+    return np.triu(np.ones((size, size), dtype=bool), 1)
+
+
 def _named_pairs(chosen: Mask, symbols: Sequence[str]) -> str:
-    return listing(f"{symbols[i]} with {symbols[j]}" for i, j in np.argwhere(np.triu(chosen, 1)))
+    pairs = zip(*(chosen & _upper(len(chosen))).nonzero(), strict=True)
+    return listing(f"{symbols[i]} with {symbols[j]}" for i, j in pairs)

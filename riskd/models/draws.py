@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import helmert
@@ -16,21 +15,23 @@ SOBOL_DIMENSIONS = 1024  # Later dimensions gain nothing from Sobol points and a
 SOBOL_BITS = 30
 BATCH_SCENARIOS = 8192
 BATCH_NUMBERS = 2**22
-CACHED_NUMBERS = 2**23  # 64 MB. Larger sets are generated again on each use.
+CACHED_SETS = 8
+CACHED_NUMBERS = 2**26  # 512 MB. A set of over half as many is generated again on each use.
+
+_cache: dict[tuple[int, int, int, int], tuple[Array, ...]] = {}  # The one last used comes last.
+# Freeing one large block makes glibc keep freed memory, which it would otherwise hand back and fault in again for
+# every forecast (mallopt(3), on the dynamic mmap threshold).
+np.empty(31 * 2**20, dtype=np.uint8)
 
 
 def normals(seed: int, scenarios: int, horizon: int, width: int) -> Iterable[Array]:
     """Independent standard normal numbers, in batches of days x width x scenarios."""
-    if scenarios * horizon * width <= CACHED_NUMBERS:
-        return _cached_normals(seed, scenarios, horizon, width)
-    return _generate(seed, scenarios, horizon, width)
+    return _cached((seed, scenarios, horizon, width), _generate(seed, scenarios, horizon, width))
 
 
 def uniforms(seed: int, scenarios: int, horizon: int) -> Iterable[Array]:
     """Independent uniform numbers in [0, 1), in batches of days x scenarios."""
-    if scenarios * horizon <= CACHED_NUMBERS:
-        return _cached_uniforms(seed, scenarios, horizon)
-    return map(_uniform, _generate(seed, scenarios, horizon, 1))
+    return _cached((seed, scenarios, horizon, 0), map(_uniform, _generate(seed, scenarios, horizon, 1)))
 
 
 def normal_returns(spec: ModelSpec, factor: Array) -> Callable[[int], Iterator[Array]]:
@@ -43,14 +44,17 @@ def normal_returns(spec: ModelSpec, factor: Array) -> Callable[[int], Iterator[A
     return log_returns
 
 
-@lru_cache(maxsize=6)
-def _cached_normals(seed: int, scenarios: int, horizon: int, width: int) -> tuple[Array, ...]:
-    return tuple(_generate(seed, scenarios, horizon, width))
+def _cached(key: tuple[int, int, int, int], batches: Iterator[Array]) -> Iterable[Array]:
+    def size(key: tuple[int, int, int, int]) -> int:
+        return key[1] * key[2] * max(key[3], 1)
 
-
-@lru_cache(maxsize=2)
-def _cached_uniforms(seed: int, scenarios: int, horizon: int) -> tuple[Array, ...]:
-    return tuple(map(_uniform, _generate(seed, scenarios, horizon, 1)))
+    if 2 * size(key) > CACHED_NUMBERS:
+        return batches
+    if not (found := _cache.pop(key, None)):
+        while len(_cache) >= CACHED_SETS or size(key) + sum(map(size, _cache)) > CACHED_NUMBERS:
+            del _cache[next(iter(_cache))]
+    _cache[key] = found = found or tuple(batches)
+    return found
 
 
 def _uniform(batch: Array) -> Array:
@@ -69,7 +73,9 @@ def _generate(seed: int, scenarios: int, horizon: int, width: int) -> Iterator[A
     rotation = helmert(horizon, full=True).T
     size = min(BATCH_SCENARIOS, 1 << max((BATCH_NUMBERS // dimensions).bit_length() - 1, 0))
     for start in range(0, scenarios, size):
-        even = ndtri(sobol.random(size).T + 0.5 ** (SOBOL_BITS + 1))  # The shift keeps points off zero.
-        numbers = np.vstack([even, generator.standard_normal((dimensions - len(even), size))])
+        points, numbers = sobol.random(size), np.empty((dimensions, size))
+        points += 0.5 ** (SOBOL_BITS + 1)  # The shift keeps points off zero.
+        numbers[: sobol.d] = ndtri(points, out=points).T
+        generator.standard_normal(out=numbers[sobol.d :])
         numbers = numbers[:, : scenarios - start].reshape(horizon, -1)
-        yield (rotation @ numbers).reshape(horizon, width, -1)
+        yield (rotation @ numbers if horizon > 1 else numbers).reshape(horizon, width, -1)

@@ -1,27 +1,59 @@
-"""Compilation of the numerical kernels.
+"""Compilation of the numerical kernels. They are serial, so threads and processes are both safe.
 
-A kernel calls no kernel in another file: numba's disk cache would not notice a change to the callee.
+A kernel compiles on first use, and is then cached on disk. Loops that should become vector instructions run over
+whole contiguous rows from index 0, and call only `inline` functions.
 """
 
+import hashlib
+import inspect
 import logging
+import sys
 from collections.abc import Callable
 from functools import cache
-from typing import ParamSpec, TypeVar, cast
+from types import ModuleType
+from typing import Any, ParamSpec, TypeVar, cast
 
 from numba import njit
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
+_sources: dict[str, str] = {}  # Of each module that has kernels, with those of the modules that it takes kernels from.
+
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Compile on first use and cache on disk. Kernels are serial, so threads and processes are both safe."""
+    return _compiled(function, fastmath={"contract"})
+
+
+def summing(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A kernel that may add in any order, without which no sum becomes vector instructions."""
+    return _compiled(function, fastmath={"contract", "reassoc"})
+
+
+def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A function of numbers, for the loops of other kernels."""
+    return _compiled(function, fastmath={"contract"}, forceinline=True)
+
+
+def _compiled(function: Callable[Arguments, Result], **options: Any) -> Callable[Arguments, Result]:
+    # numba's cache notices a change only in the kernel's own file, so the callees' files go into its name.
+    function.__qualname__ += "_" + hashlib.sha256(_source(function.__module__).encode()).hexdigest()[:8]
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        compiled = njit(cache=True, nogil=True, error_model="numpy")(function)
+        compiled = njit(cache=True, **options)(function)
     except RuntimeError:
         _warn_uncached()
-        compiled = njit(nogil=True, error_model="numpy")(function)
+        compiled = njit(**options)(function)
     return cast(Callable[Arguments, Result], compiled)
+
+
+def _source(name: str) -> str:
+    if name not in _sources:
+        imported = vars(sys.modules[name]).values()
+        homes = {own.__name__ if isinstance(own, ModuleType) else getattr(own, "__module__", "") for own in imported}
+        theirs = (_sources[home] for home in sorted(homes & _sources.keys()))
+        _sources[name] = "".join([inspect.getsource(sys.modules[name]), *theirs])
+    return _sources[name]
 
 
 @cache

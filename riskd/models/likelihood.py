@@ -1,19 +1,16 @@
 """Maximum likelihood under bounds and constraints, for any model that gives its scores."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import null_space
-from scipy.optimize import minimize, nnls
 
 from riskd.arrays import Array
+from riskd.models import sandwich, search
 
-# A fit has converged when the score promises less log-likelihood than this in any feasible direction.
-CONVERGED_GAIN = 1e-4
-ROUNDS = 4
-ACTIVE = 1e-7  # A constraint with less slack than this binds.
-FLAT = 1e-4  # Curvature below this, where about 1 is usual, means that the data do not identify a direction.
+ROUNDS = 4  # A search that stalls begins again from there, with its curvature forgotten.
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ class Estimate:
 
 def std_errors(influence: Array) -> Array:
     """From each observation's influence on the estimates, which is the sandwich's own square root."""
-    return np.asarray(np.sqrt((influence**2).sum(axis=0)))
+    return np.asarray(np.sqrt(np.einsum("i...,i...->...", influence, influence)))
 
 
 def difference_step(value: float) -> float:
@@ -54,10 +51,18 @@ def unconstrained(values: Array) -> tuple[Array, Array]:
     return np.empty(0), np.empty((0, values.size))
 
 
+@dataclass(frozen=True)
+class Sandwich:
+    """Each observation's influence is -H^-1 s[t], along the directions that no constraint blocks."""
+
+    weights: Array  # From an observation's scores to its influence.
+    influence: Array  # Observations x parameters. A parameter on a bound, or not identified, has NaN.
+
+
 class Likelihood:
     """A maximisation problem.
 
-    `evaluate(values)` gives the log-likelihood and the observations x parameters scores.
+    `evaluate(values)` gives the log-likelihood and the observations x parameters scores, best in column order.
     `constraints(values)` gives slacks that must not be negative, and their Jacobian.
     """
 
@@ -67,121 +72,75 @@ class Likelihood:
         evaluate: Callable[[Array], tuple[float, Array]],
         constraints: Callable[[Array], tuple[Array, Array]] = unconstrained,
     ) -> None:
-        self._evaluate, self._constraints = evaluate, constraints
-        self._reciprocal = np.array([p.reciprocal for p in parameters], dtype=bool)
-        ends = [self._flip(np.array([getattr(p, end) for p in parameters])) for end in ("lower", "upper")]
-        self._lower, self._upper = np.minimum(*ends), np.maximum(*ends)
-        self._box_jacobian = np.vstack([np.eye(len(parameters)), -np.eye(len(parameters))])
+        self._evaluate, self._constraints, self._box = evaluate, constraints, _box(tuple(parameters))
 
-    def best(self, starts: Iterable[Array]) -> Estimate | None:
+    def best(self, starts: Iterable[Array], *, rugged: bool = False) -> Estimate | None:
         """The highest converged maximum from these starts."""
-        found = [estimate for estimate in map(self.maximise, starts) if estimate.converged]
-        return max(found, key=lambda estimate: estimate.loglik, default=None)
+        return next(iter(self.peaks(starts, rugged=rugged)), None)
 
-    def maximise(self, start: Array) -> Estimate:
-        """SLSQP, judged by the score at its result and not by its own report of success."""
-        x = np.clip(self._flip(start), self._lower, self._upper)
-        for finished in range(ROUNDS + 1):
-            loglik, scores = self._scores(x)
-            if not (np.isfinite(loglik) and np.isfinite(scores).all()):
+    def peaks(self, starts: Iterable[Array], *, rugged: bool = False, known: Sequence[Estimate] = ()) -> list[Estimate]:
+        """The converged maxima, highest first.
+
+        A search that heads for a known one is cut short, unless the likelihood is `rugged`, with peaks close together.
+        """
+        found: list[Estimate] = []
+        for start in starts:
+            if (estimate := self.maximise(start, () if rugged else [*known, *found])).converged:
+                found.append(estimate)
+        return sorted(found, key=lambda estimate: -estimate.loglik)
+
+    def maximise(self, start: Array, known: Sequence[Estimate] = ()) -> Estimate:
+        values, peaks = np.array(start, dtype=float), np.empty((len(known), start.size + 1))
+        if not values.size:
+            loglik = self._evaluate(values)[0]
+            return Estimate(values, loglik, bool(np.isfinite(loglik)))
+        for peak, estimate in zip(peaks, known, strict=True):
+            peak[:-1], peak[-1] = search.coordinates(estimate.values, self._box)[0], estimate.loglik
+        for tolerance in (search.LAST_GAIN, *[search.CONVERGED_GAIN] * ROUNDS):
+            state, status = search.begin(self._box, values, tolerance), search.GOING
+            while status == search.GOING:
+                (loglik, scores), (slack, jacobian) = self._evaluate(values), self._constraints(values)
+                rows = np.ascontiguousarray(scores.T)
+                status = search.advance(loglik, rows, slack, jacobian, self._box, peaks, state, values)
+            if status != search.STALLED:
                 break
-            if not x.size:
-                return Estimate(x, loglik, converged=True)
-            basis = self._basis(scores)
-            if finished and self._is_maximum(x, scores, basis):
-                return Estimate(self._flip(x), loglik, converged=True)
-            if finished < ROUNDS:
-                x = self._climb(x, loglik, basis)
-        return Estimate(self._flip(x), loglik, converged=False)
+        return Estimate(values, float(state[search.TALLY, search.LOGLIK]), status == search.CONVERGED)
 
     def influence(self, values: Array, first_stage: Callable[[Array], Array] | None = None) -> Array:
-        """Observations x parameters: -H^-1 s[t], along the directions that no constraint blocks.
+        """Observations x parameters. Its cross product is the sandwich covariance."""
+        return self.sandwich(values, first_stage).influence
 
-        Its cross product is the sandwich covariance. A parameter on a bound, or not identified, has NaN.
+    def sandwich(
+        self, values: Array, first_stage: Callable[[Array], Array] | None = None, step: float = 1e-3
+    ) -> Sandwich:
+        """The Hessian is from differences of the scores, `step` standard errors apart.
+
         `first_stage(values)` gives the change in the log-likelihood that each observation makes through
         estimates of an earlier stage. Its derivative joins the score, which gives the two-stage sandwich.
         """
-        x = self._flip(values)
-        scores = self._scores(x)[1]
-        if not x.size:
-            return scores
-        slack, jacobian = self._slack(x)
-        basis = self._basis(scores)
-        free = basis @ null_space(jacobian[slack < ACTIVE] @ basis)
+        box, scores = self._box, self._rows(values)
+        if not values.size:
+            return Sandwich(np.empty((0, 0)), scores.T)
+        ways, points = sandwich.probes(scores, values, *self._constraints(values), box, step)
+        moves, slopes = sandwich.moves(ways, values, box), np.empty((len(ways) + 1, len(ways)))
+        pulls, centre = moves @ scores, first_stage(values) if first_stage else 0.0
+        sandwich.gradient(scores, values, box, ways, slopes[-1])
+        for way, point in enumerate(points):
+            sandwich.gradient(self._rows(point), point, box, ways, slopes[way])
+            if first_stage:
+                pulls[way] += (first_stage(point) - centre) / step
+        falls = (slopes[-1] - slopes[:-1]) * (0.5 / step)
+        if not math.isfinite(falls.sum()):
+            return Sandwich(np.full((values.size, values.size), np.nan), np.full(scores.T.shape, np.nan))
+        curvature, axes = np.linalg.eigh(falls + falls.T)
+        inverse, influence = sandwich.inverted(curvature, axes.T.copy(), moves, pulls, values, box)
+        return Sandwich((inverse @ moves).T, influence.T)
 
-        def slopes(function: Callable[[Array], Array], size: int) -> Array:
-            step = 1e-3  # In standard errors, roughly.
-            changes = [function(x + step * way) - function(x - step * way) for way in free.T]
-            return np.array(changes).reshape(-1, size) / (2 * step)
+    def _rows(self, values: Array) -> Array:
+        return np.ascontiguousarray(self._evaluate(values)[1].T)
 
-        hessian = slopes(lambda point: self._scores(point)[1].sum(axis=0), x.size) @ free
-        pulls = scores @ free
-        if first_stage:
-            pulls += slopes(lambda point: first_stage(self._flip(point)), len(scores)).T
-        if not (np.isfinite(hessian).all() and np.isfinite(pulls).all()):
-            return np.full(scores.shape, np.nan)
-        curvature, axes = np.linalg.eigh(-0.5 * (hessian + hessian.T))
-        firm, moves = curvature > FLAT, free @ axes
-        influence = (pulls @ axes[:, firm] / curvature[firm]) @ moves[:, firm].T
-        adrift = np.linalg.norm(moves[:, ~firm], axis=1) >= 0.1 * std_errors(influence)
-        bound = np.minimum(x - self._lower, self._upper - x) < ACTIVE
-        return np.where(adrift | bound, np.nan, influence * self._chain(values))
 
-    def _climb(self, origin: Array, loglik: float, basis: Array) -> Array:
-        """One search in coordinates y, where x = origin + basis y and the curvature is near the identity."""
-
-        def place(y: Array) -> Array:
-            return np.minimum(np.maximum(origin + basis @ y, self._lower), self._upper)
-
-        def objective(y: Array) -> tuple[float, Array]:
-            value, scores = self._scores(place(y))
-            if not np.isfinite(value):
-                return 1e12, np.zeros(y.size)
-            return loglik - value, -(np.ones(len(scores)) @ scores) @ basis
-
-        slacks: dict[bytes, tuple[Array, Array]] = {}
-
-        def slack(y: Array) -> tuple[Array, Array]:
-            if (key := y.tobytes()) not in slacks:
-                slacks[key] = self._slack(origin + basis @ y)
-            return slacks[key]
-
-        limits = {"type": "ineq", "fun": lambda y: slack(y)[0], "jac": lambda y: slack(y)[1] @ basis}
-        options = {"ftol": 1e-8, "maxiter": 60}
-        start = np.zeros(origin.size)
-        result = minimize(objective, start, jac=True, method="SLSQP", constraints=limits, options=options)
-        x = place(result.x) if np.isfinite(result.x).all() else origin
-        return np.where(x - self._lower < 1e-12, self._lower, x)  # So that a parameter at zero is stored as zero.
-
-    def _is_maximum(self, x: Array, scores: Array, basis: Array) -> bool:
-        slack, jacobian = self._slack(x)
-        gradient = scores.sum(axis=0) @ basis
-        blocking = jacobian[slack < ACTIVE] @ basis
-        left = nnls(blocking.T, -gradient)[1] if len(blocking) else np.linalg.norm(gradient)
-        return bool(slack.min() > -ACTIVE and 0.5 * left**2 < CONVERGED_GAIN)
-
-    def _basis(self, scores: Array) -> Array:
-        """Directions one standard error long. The ridge keeps them in range where the likelihood is flat."""
-        outer = scores.T @ scores
-        ridge = 16.0 / (self._upper - self._lower) ** 2 + 1e-10 * np.diag(outer)
-        return np.asarray(np.linalg.inv(np.linalg.cholesky(outer + np.diag(ridge))).T)
-
-    def _scores(self, x: Array) -> tuple[float, Array]:
-        loglik, scores = self._evaluate(self._flip(x))
-        return loglik, scores * self._chain(self._flip(x))
-
-    def _slack(self, x: Array) -> tuple[Array, Array]:
-        values = self._flip(np.minimum(np.maximum(x, self._lower), self._upper))
-        slack, jacobian = self._constraints(values)
-        return (
-            np.concatenate([x - self._lower, self._upper - x, slack]),
-            np.concatenate([self._box_jacobian, jacobian * self._chain(values)]),
-        )
-
-    def _flip(self, values: Array) -> Array:
-        """Between the parameters and the searched coordinates, in either direction."""
-        return np.asarray(np.divide(1.0, values, out=np.array(values, dtype=float), where=self._reciprocal))
-
-    def _chain(self, values: Array) -> Array:
-        """The derivative of each parameter in its searched coordinate."""
-        return np.where(self._reciprocal, -(values**2), 1.0)
+@lru_cache(maxsize=256)
+def _box(parameters: tuple[Parameter, ...]) -> Array:
+    ends = [(1.0 / p.upper, 1.0 / p.lower, 1.0) if p.reciprocal else (p.lower, p.upper, 0.0) for p in parameters]
+    return np.array(ends).reshape(-1, 3).T.copy()

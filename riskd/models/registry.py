@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, TypeVar, cast
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from riskd.models.innovations.base import Innovation
 
 Family = TypeVar("Family")
+_resolved = cache(resolve_name)
 
 
 class Registry(Mapping[str, Family]):
@@ -24,7 +26,7 @@ class Registry(Mapping[str, Family]):
         self._paths = paths
 
     def __getitem__(self, name: str) -> Family:
-        return cast(Family, resolve_name(f"riskd.models.{self._paths[name]}"))
+        return cast(Family, _resolved(f"riskd.models.{self._paths[name]}"))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._paths)

@@ -1,14 +1,15 @@
 """What a model may see on one day, and the ways in which models read it."""
 
 import hashlib
+import math
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import binary_opening
 
 from riskd.arrays import Array, Mask
+from riskd.models.kernel import kernel
 
 # A liquid price repeats now and then; a week without a move is a feed that has stuck.
 STALE_RUN = 5
@@ -54,35 +55,44 @@ class Window:
         return np.expm1(returns, out=returns.copy(), where=~self.linear[:, None])
 
     @cached_property
-    def stale(self) -> Mask:
-        """The zero returns that stand in runs of STALE_RUN or more."""
-        runs: Mask = binary_opening(self.returns == 0.0, structure=np.ones((STALE_RUN, 1), dtype=bool))
-        return runs
-
-    @cached_property
     def spacing(self) -> float:
         """The usual number of weekdays between valuation days: 1, unless the prices are weekly or rarer."""
-        return 1.0 if self.weekdays is None or not self.weekdays.size else max(float(np.median(self.weekdays)), 1.0)
+        if self.weekdays is None or 2 * np.count_nonzero(self.weekdays > 1.0) < max(self.weekdays.size, 1):
+            return 1.0
+        return max(float(np.median(self.weekdays)), 1.0)
 
     @cached_property
+    def _gaps(self) -> tuple[Mask, Array, Array]:
+        steps = np.ones(len(self.returns)) if self.weekdays is None else self.weekdays / self.spacing
+        return _gaps(np.array(self.returns.T, order="C"), steps)
+
+    @property
+    def stale(self) -> Mask:
+        """The zero returns that stand in runs of STALE_RUN or more."""
+        return self._gaps[0].T
+
+    @property
     def spans(self) -> Array:
         """How many usual days each return covers, where that is a long gap, and 1 elsewhere."""
-        steps = np.ones(len(self.returns)) if self.weekdays is None else self.weekdays / self.spacing
-        clock = np.where(np.isfinite(self.returns) & ~self.stale, steps.cumsum()[:, None], np.nan)
-        spans = np.ones(clock.shape)
-        spans[1:] = clock[1:] - np.fmax.accumulate(clock, axis=0)[:-1]
-        return np.where(spans >= LONG_GAP, spans, 1.0)
+        return self._gaps[1].T
 
-    @cached_property
+    @property
     def observed(self) -> Array:
         """What likelihoods and volatility filters see: no carried or stale day, and long gaps scaled to a day."""
-        return np.where(self.stale, np.nan, self.returns / np.sqrt(self.spans))
+        return self._gaps[2].T
+
+    @cached_property
+    def seen(self) -> Mask:
+        return np.isfinite(self.observed)
+
+    def series(self, asset: int) -> Array:
+        """What is observed of one asset, without its gaps."""
+        return np.asarray(self.observed[:, asset][self.seen[:, asset]])
 
     @cached_property
     def synchronous(self) -> Mask:
         """Where a return covers that day alone. The one after a gap does not, and would dilute dependence."""
-        seen = np.isfinite(self.observed)
-        return np.asarray(seen & np.vstack([seen[:1], seen[:-1]]))
+        return np.asarray(self.seen & np.vstack([self.seen[:1], self.seen[:-1]]))
 
     @cached_property
     def absent(self) -> Mask:
@@ -99,6 +109,33 @@ class Window:
     def digest(self, *, positions: bool = True) -> bytes:
         """A hash of the inputs, stored with whatever is computed from them. Few fits see the positions."""
         content = hashlib.sha256("\0".join(self.symbols).encode())
-        for values in (np.nan_to_num(self.returns, nan=np.inf), self.spans, *([self.exposures] if positions else [])):
+        for values in (
+            np.where(np.isnan(self.returns), np.inf, self.returns),
+            self.spans,
+            *([self.exposures] if positions else []),
+        ):
             content.update(values.astype("<f8").tobytes())
         return content.digest()
+
+
+@kernel
+def _gaps(series: Array, steps: Array) -> tuple[Mask, Array, Array]:
+    """Assets x days of `stale`, `spans` and `observed`, which takes the place of the returns."""
+    stale, spans = np.zeros(series.shape, np.bool_), np.ones(series.shape)
+    for asset, returns in enumerate(series):
+        still = 0
+        for t in range(returns.size):
+            still = still + 1 if returns[t] == 0.0 else 0
+            for back in range(STALE_RUN if still >= STALE_RUN else 0):
+                stale[asset, t - back] = True
+        clock, last = 0.0, np.nan
+        for t in range(returns.size):
+            clock += steps[t]
+            if stale[asset, t]:
+                returns[t] = np.nan
+            elif math.isfinite(returns[t]):
+                if clock - last >= LONG_GAP:
+                    spans[asset, t] = clock - last
+                    returns[t] /= math.sqrt(clock - last)
+                last = clock
+    return stale, spans, series

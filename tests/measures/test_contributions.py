@@ -1,17 +1,20 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from riskd.forecasting import measuring
 from riskd.forecasting.records import Request
 from riskd.forecasting.rolling import fit_model, forecast_day
-from riskd.measures import contributions, tail
-from riskd.measures.contributions import Tails
+from riskd.measures import contributions, ordering, tail
+from riskd.measures.contributions import Shares
 from riskd.models import draws
 from riskd.models.registry import METHODS
 from riskd.models.spec import ModelSpec
-from tests.support.data import real_window
+from tests.support.data import real_window, window_of
 
 LEVELS = [0.95, 0.99]
 CORRELATION = np.array([[1.0, 0.7, 0.2], [0.7, 1.0, -0.1], [0.2, -0.1, 1.0]])
@@ -20,10 +23,11 @@ SIZES = np.array([3.0, -1.0, 2.0])
 
 def split(pnl, signs=None, batch=10**9):
     figures = tail.figures(np.sort(pnl.sum(axis=0)), 1, LEVELS)
-    tails = Tails(np.ones(len(pnl)) if signs is None else signs, pnl.shape[1], LEVELS[0])
-    for start in range(0, pnl.shape[1], batch):
-        tails.add(pnl[:, start : start + batch])
-    return figures, tails.breakdown(figures)
+    shares = Shares(np.ones(len(pnl)) if signs is None else signs)
+    batches = [pnl[:, start : start + batch].copy() for start in range(0, pnl.shape[1], batch)]
+    for own in batches:
+        shares.add(own)
+    return figures, shares.breakdown(batches, ordering.ranked(pnl.sum(axis=0))[1], figures)
 
 
 def normal_pnl(seed=0):
@@ -63,9 +67,46 @@ def test_shares_sum_to_the_whole_even_with_ties(assets, scenarios, seed, digits)
         assert (np.array(own.es) <= np.array(own.standalone_es) + 1e-10).all()
 
 
-def test_keeping_only_the_tails_changes_nothing(monkeypatch):
+@given(st.integers(1, 3000), st.integers(0, 99), st.sampled_from([0, 1, 12]), st.sampled_from([0.0, 1.0, 1e9]))
+def test_sorting_and_standalone_figures_are_exact(scenarios, seed, digits, first):
+    """With ties, a position that never moves, and a first batch that says nothing of the range."""
+    pnl = np.random.default_rng(seed).standard_t(2, (3, scenarios)).round(digits) * [[1.0], [0.0], [1e-6]]
+    pnl[:, :7] *= first
+    for row in pnl:
+        ordered, places = ordering.ranked(row)
+        assert (ordered.tolist(), places.tolist()) == (sorted(row), np.argsort(row, kind="stable").tolist())
+    for own in split(pnl, batch=7)[1].levels:
+        var, es = tail.of_sorted(np.sort(pnl), scenarios, own.level)
+        assert own.standalone_var == tuple(var)
+        assert own.standalone_es == pytest.approx(es, rel=1e-10)
+
+
+def test_memory_does_not_grow_with_scenarios_times_assets(monkeypatch):
+    monkeypatch.setattr(draws, "CACHED_NUMBERS", 0)
+    window = window_of(0.01 * np.random.default_rng(0).standard_normal((300, 100)))
+
+    def peak(scenarios):
+        spec = ModelSpec(method="riskmetrics", scenarios=scenarios)
+        tracemalloc.start()
+        forecast_day(Request(spec, LEVELS, [1], explained=True), fit_model(spec, window, None), window)
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return used
+
+    peak(1000)
+    assert peak(2**18) - peak(2**16) < 50 * 2**18  # Bytes for each scenario, where its positions would take 800.
+
+
+def test_scenarios_drawn_twice_give_the_same_shares(monkeypatch):
+    window, spec = real_window("2007-06-29", [5e5, -2e5, 3e5], days=400), ModelSpec()
+    asked = Request(spec, LEVELS, [1], explained=True), fit_model(spec, window, None), window
+    kept = forecast_day(*asked)
+    monkeypatch.setattr(measuring, "KEPT_NUMBERS", 30_000)
+    assert forecast_day(*asked) == kept
+
+
+def test_batches_change_nothing():
     whole = split(normal_pnl())[1]
-    monkeypatch.setattr(contributions, "BUFFERED_NUMBERS", 20_000)
     for one, other in zip(whole.levels, split(normal_pnl(), batch=4096)[1].levels, strict=True):
         for name, values in vars(one).items():
             assert getattr(other, name) == pytest.approx(values, rel=1e-10)

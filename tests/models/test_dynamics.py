@@ -1,14 +1,13 @@
 """One suite for every registered pair of a copula and its dynamics, and what is particular to GAS."""
 
 from datetime import timedelta
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from riskd.forecasting.rolling import fit_model
-from riskd.models import likelihood
+from riskd.models import search
 from riskd.models.copulas.clayton import Clayton
 from riskd.models.copulas.geometry import with_skew, without_skew
 from riskd.models.copulas.mixture import Correlated
@@ -181,7 +180,7 @@ def test_one_parameter_for_unlike_pairs_is_noted(name, dynamics):
 def test_a_copula_that_does_not_converge_falls_back_in_order(monkeypatch):
     settings, later = {"copula": "clayton", "dynamics": "gas"}, draw(Clayton(2, 4.0), 500)
     good = fit_scores(draw(Clayton(2, 1.0), 500), **settings)
-    monkeypatch.setattr(likelihood, "minimize", lambda _, start, **__: SimpleNamespace(x=start, success=True))
+    monkeypatch.setattr(search, "advance", lambda *_: search.STALLED)
     kept = fit_scores(later, good, DAY + timedelta(days=7), **settings)
     too_old = fit_scores(later, kept, DAY + timedelta(days=100), **settings)
     assert (kept.parameters, kept.converged) == (good.parameters, False)

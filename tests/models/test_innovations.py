@@ -42,7 +42,7 @@ def test_cdf_and_downside_variance_are_integrals_of_the_density(family, shape):
     member = family(*shape)
     points = np.array([-3.0, -0.2, 1.5])
     assert member.cdf(points) == pytest.approx([moment(member, 0, z) for z in points], abs=1e-7)
-    assert member.downside_variance() == pytest.approx(moment(member, 2, 0.0), abs=1e-6)
+    assert family.downside(member.values)[0] == pytest.approx(moment(member, 2, 0.0), abs=1e-6)
 
 
 @every_member
@@ -51,6 +51,8 @@ def test_derivatives_match_numerical_ones(family, shape):
     density = member.log_density(Z)
     by_z = (member.log_density(Z + 1e-6).value - member.log_density(Z - 1e-6).value) / 2e-6
     by_shape = numerical_gradient(lambda values: family(*values).log_density(Z).value, shape, 1e-5)
+    slopes = numerical_gradient(lambda values: family.downside(values)[0], shape, 1e-5)
+    assert family.downside(shape)[1 : 1 + shape.size] == pytest.approx(slopes, abs=1e-5)
     assert density.by_z == pytest.approx(by_z, abs=1e-6)
     assert density.by_shape.T.ravel() == pytest.approx(by_shape.ravel(), rel=1e-5, abs=1e-7)
 
@@ -70,7 +72,7 @@ def test_wild_residuals_stay_finite_at_any_shape(family, data):
     member = family(*(data.draw(st.floats(p.lower, p.upper)) for p in family.shape))
     density = member.log_density(np.array([-1e3, -40.0, 0.0, 1e-200, 40.0, 1e3]))
     assert np.isfinite([density.value, density.by_z, *density.by_shape.T]).all()
-    assert 0.0 < member.downside_variance() < 1.0
+    assert 0.0 < family.downside(member.values)[0] < 1.0
 
 
 @pytest.mark.parametrize(

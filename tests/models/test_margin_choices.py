@@ -96,7 +96,7 @@ def test_a_var_recovers_who_leads_whom():
     fitted, days = np.array([[a["phi1"], a["phi1[A01]"]], [b["phi1[A00]"], b["phi1"]]]), [r[-1]]
     for _ in range(3):
         days.append([a["mu"], b["mu"]] + fitted @ days[-1])
-    assert margins.simulate(np.zeros((3, 2, 1)))[:, 0] == pytest.approx(sum(days[1:]))
+    assert margins.simulate(np.zeros((3, 2, 1)), 3)[:, 0] == pytest.approx(sum(days[1:]))
 
 
 def test_a_holiday_does_not_make_one_market_seem_to_lead_another():
@@ -154,7 +154,7 @@ def test_paths_follow_the_plain_recursion_with_every_term():
     margins = Margins.filtered(ModelSpec(), [Component("A00", "gjr-normal", truth, 500, DAY)], window_of(past))
     future = innovations("normal", 6, seed=9)
     expected = simulate(truth, future, past[-2:], shocks, variances)[0].sum()
-    assert margins.simulate(future[:, None, None])[0, 0] == pytest.approx(expected, rel=1e-9)
+    assert margins.simulate(future[:, None, None], future.size)[0, 0] == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("settings", [{"mean": "var", "lags": 2}, {"mean": "arma", "innovations": "g_and_h"}])

@@ -1,12 +1,11 @@
 from dataclasses import replace
 from datetime import timedelta
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from arch import arch_model
 
-from riskd.models import likelihood
+from riskd.models import search
 from riskd.models.base import Fit
 from riskd.models.margins import mean, selection, variance
 from riskd.models.margins.equation import Equation, Structure
@@ -140,7 +139,7 @@ def test_unusable_returns_get_a_named_fallback(spoil, problem):
 def test_an_optimiser_that_returns_its_start_falls_back_in_order(monkeypatch):
     good, later = fit_one(real_returns("SP500", "2007")), real_returns("SP500", "2009")
     selection.solve.cache_clear()
-    monkeypatch.setattr(likelihood, "minimize", lambda _, start, **__: SimpleNamespace(x=start, success=True))
+    monkeypatch.setattr(search, "advance", lambda *_: search.STALLED)
     kept = fit_one(later, good, as_of=DAY + timedelta(days=7))
     too_old = fit_one(later, kept, as_of=DAY + timedelta(days=100))
     selection.solve.cache_clear()

@@ -152,7 +152,7 @@ def solve(structure: str, symbols: Sequence[str], e: Array) -> tuple[Problem, Es
         problem = Problem(Layout(name, symbols), e)
         if name == "full":  # Peaks differ in the signs of A, which a search cannot cross.
             starts += [(np.diag(1.0 - 2.0 * row) @ typical[0], typical[1]) for row in identity[1:]]
-        if estimate := problem.likelihood.best(problem.layout.values(*start) for start in starts):
+        if estimate := problem.likelihood.best([problem.layout.values(*start) for start in starts], rugged=True):
             found = problem.layout.matrices(estimate.values, problem.target)
             starts = [(found.a, found.b), typical]
     return problem, estimate

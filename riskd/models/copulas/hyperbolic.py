@@ -12,11 +12,11 @@ import math
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 from scipy.special import chdtri, kve, ndtri_exp, stdtrit
 
 from riskd.arrays import Array
 from riskd.models.copulas.student import log_kernel
+from riskd.models.kernel import kernel
 from riskd.models.table import Table
 
 LARGEST_GAMMA = 2.0
@@ -33,7 +33,8 @@ def log_bessel(k: float, a: Array) -> Array:
     overflowed = ~np.isfinite(scaled)
     if overflowed.any():
         small = a[overflowed]
-        terms = np.cumprod([-small * small / (4.0 * j * (k - j)) for j in range(1, min(int(k), 40))] or [0 * small], 0)
+        j = np.arange(1.0, min(int(k), 40))[:, None]
+        terms = np.cumprod(-small * small / (4.0 * j * (k - j)), axis=0)
         value[overflowed] = np.log1p(terms.sum(axis=0)) + small
     return np.asarray(value)
 
@@ -75,7 +76,8 @@ class Margin:
         return np.asarray(log_kernel(x * x / self.nu, self.nu, 1) + skew)
 
     def quantile(self, scores: Array) -> Array:
-        return np.asarray(np.sinh(self._inverse(scores)))
+        s, n, slope = (own[self._grid[2] > 0.0] for own in self._grid)
+        return np.asarray(np.sinh(_inverse(s, n, slope, np.ascontiguousarray(scores))))
 
     def scores(self, x: Array) -> Array:
         return self._table(np.arcsinh(x))
@@ -94,11 +96,6 @@ class Margin:
         return s, n, np.where(np.abs(n) < LARGEST_SCORE, slope, 0.0)
 
     @cached_property
-    def _inverse(self) -> CubicHermiteSpline:
-        s, n, slope = self._grid
-        return CubicHermiteSpline(n[slope > 0.0], s[slope > 0.0], 1.0 / slope[slope > 0.0])
-
-    @cached_property
     def _table(self) -> Table:
         return Table.of(lambda _: self._grid[1:], self._reach, CELLS)
 
@@ -106,3 +103,17 @@ class Margin:
 @lru_cache(maxsize=1024)
 def margin(nu: float, gamma: float) -> Margin:
     return Margin(nu, gamma)
+
+
+@kernel
+def _inverse(s: Array, n: Array, slope: Array, scores: Array) -> Array:
+    """s at these scores, by the cubic through each cell's ends that has their slopes."""
+    out = np.empty(scores.size)
+    for i, score in enumerate(scores):
+        cell, cells = 0, n.size - 1
+        while cells > 1:
+            cell, cells = cell + cells // 2 * (n[cell + cells // 2] <= score), cells - cells // 2
+        width, rise = n[cell + 1] - n[cell], s[cell + 1] - s[cell]
+        t, left, right = (score - n[cell]) / width, width / slope[cell], width / slope[cell + 1]
+        out[i] = s[cell] + t * (left + t * (3.0 * rise - 2.0 * left - right + t * (left + right - 2.0 * rise)))
+    return out

@@ -14,13 +14,17 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import blas, solve_triangular
 
 from riskd.arrays import Array, Indices
 from riskd.models.copulas.base import SCORE_STEP, Copula, Family, TailDependence
 from riskd.models.innovations.base import Innovation
 from riskd.models.innovations.normal import Normal
 from riskd.models.likelihood import Parameter
+
+NU_STEP = 1e-4  # Relative.
+GAMMA_STEP = 1e-5
+TRIANGULAR_ASSETS = 64  # From here it pays to skip the zeros of a Cholesky factor.
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,14 @@ class Latent:
         """The central difference, where this is the upper end."""
         pairs = (self.x, below.x), (self.log_density, below.log_density), (self.news, below.news)
         return Latent(*((high - low) / distance for high, low in pairs))
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """Derivatives in a part of the shape."""
+
+    latent: Latent
+    loadings: Array
 
 
 class Mixture(ABC):
@@ -93,6 +105,26 @@ class Mixture(ABC):
         """What skewness multiplies that information by."""
         return np.ones(rho.shape)
 
+    def in_nu(self, scores: Array) -> Slopes:
+        return self._slopes(scores, NU_STEP * self.nu * (np.arange(self.shape.size) == 0))
+
+    def in_gamma(self, scores: Array) -> Slopes:
+        """Every gamma at once, since each moves its own asset alone."""
+        return self._slopes(scores, np.where(np.arange(self.shape.size), GAMMA_STEP, 0.0))
+
+    def core_by_nu(self, distance: Array, skew_distance: Array, size: int) -> Array:
+        step = NU_STEP * self.nu
+        above, below = (type(self)(self.size, self.nu + way, *self.shape[1:]) for way in (step, -step))
+        return (above.core(distance, skew_distance, size) - below.core(distance, skew_distance, size)) / (2.0 * step)
+
+    def _slopes(self, scores: Array, step: Array) -> Slopes:
+        """By central differences, for latent variables that have no closed-form derivative."""
+        above, below = (type(self)(self.size, *(self.shape + way)) for way in (step, -step))
+        distance = 2.0 * step.max()
+        return Slopes(
+            above.latent(scores).slope(below.latent(scores), distance), (above.loadings - below.loadings) / distance
+        )
+
     def latent_by_scores(self, scores: Array) -> Latent:
         return self.latent(scores + SCORE_STEP).slope(self.latent(scores - SCORE_STEP), 2.0 * SCORE_STEP)
 
@@ -123,7 +155,9 @@ class Correlated(Copula):
         return np.asarray(core + gamma @ x - np.log(np.diag(self._factor)).sum() - latent.log_density.sum(axis=1))
 
     def sample(self, normals: Array) -> Array:
-        return self.mixture.mix(self._factor @ normals[: self.size], normals[-1])
+        z = normals[: self.size]
+        z = self._factor @ z if self.size < TRIANGULAR_ASSETS else blas.dtrmm(1.0, self._factor.T, z.T, side=1).T
+        return self.mixture.mix(z, normals[-1])
 
     def tail_dependence(self, first: int = 0, second: int = 1) -> TailDependence:
         return self.mixture.tail_dependence(float(self.correlation[first, second]), first, second)

@@ -5,7 +5,7 @@ more often than they boom together.
 """
 
 import math
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy.integrate import quad
@@ -35,7 +35,7 @@ class SkewedStudent(Mixture):
     def latent(self, scores: Array) -> Latent:
         x = [margin.quantile(column) for margin, column in zip(self.margins, scores.T, strict=True)]
         log_density = [margin.log_kernel(column) for margin, column in zip(self.margins, x, strict=True)]
-        return Latent(np.column_stack(x), np.column_stack(log_density), quantile_table(self.nu)(scores))
+        return Latent(np.array(x).T, np.array(log_density).T, quantile_table(self.nu)(scores))
 
     def core(self, distance: Array, skew_distance: Array, size: int | Indices) -> Array:
         a = np.sqrt((self.nu + distance) * skew_distance)
@@ -79,8 +79,7 @@ class SkewedStudent(Mixture):
 
     def skew_factor(self, rho: Array) -> Array:
         """The ratio of this family's mean squared score to the t's, on the same Sobol points."""
-        symmetric = SkewedStudent(self.size, self.nu, *np.zeros(self.size))
-        return self._squared_score(rho) / symmetric._squared_score(rho)
+        return self._squared_score(rho) / _symmetric_score(self.size, self.nu, rho.tobytes())
 
     def _squared_score(self, rho: Array) -> Array:
         """R has two eigenvalues, so x matters only along 1, along the rest of gamma, and by its remaining length."""
@@ -106,6 +105,11 @@ class SkewedStudent(Mixture):
         for count in np.unique(size).tolist():
             value[..., size == count] = self._bessel(a[..., size == count], count)
         return value
+
+
+@lru_cache(maxsize=8)
+def _symmetric_score(size: int, nu: float, rho: bytes) -> Array:
+    return SkewedStudent(size, nu, *np.zeros(size))._squared_score(np.frombuffer(rho))
 
 
 @cache

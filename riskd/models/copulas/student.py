@@ -13,14 +13,19 @@ import numpy as np
 from scipy.special import chdtri, gammaln, ndtr, stdtr
 
 from riskd.arrays import Array, Indices
+from riskd.models import tdist
 from riskd.models.copulas.base import TailDependence
-from riskd.models.copulas.mixture import Latent, Mixture
+from riskd.models.copulas.mixture import Latent, Mixture, Slopes
 from riskd.models.innovations.normal import Normal
 from riskd.models.innovations.student import StudentT
+from riskd.models.kernel import kernel
 from riskd.models.likelihood import Parameter
-from riskd.models.table import NORMAL_REACH, Table
+from riskd.models.table import NORMAL_REACH, Table, hermite, interpolate, slopes_of
+from riskd.models.vector import log
 
 NORMAL = Normal()
+SCORES = np.linspace(0.0, NORMAL_REACH, 65)
+TAILS = ndtr(-SCORES)
 
 
 class Student(Mixture):
@@ -32,11 +37,27 @@ class Student(Mixture):
         self.source = StudentT(self.nu)
 
     def latent(self, scores: Array) -> Latent:
-        x = quantile_table(self.nu)(scores)
-        return Latent(x, log_kernel(x * x / (self.nu - 2.0), self.nu, 1), x)
+        x, log_density = (
+            own.reshape(scores.T.shape).T for own in _latent(self.nu, _cubics(self.nu)[0], scores.T.ravel())
+        )
+        return Latent(x, log_density, x)
+
+    def in_nu(self, scores: Array) -> Slopes:
+        return Slopes(self._along(scores, _cubics(self.nu)[1], 1.0), np.zeros(self.size))
+
+    def latent_by_scores(self, scores: Array) -> Latent:
+        return self._along(scores, slopes_of(_cubics(self.nu)[0], NORMAL_REACH), 0.0)
+
+    def _along(self, scores: Array, cubics: Array, nu_by: float) -> Latent:
+        rows = _latent_slopes(self.nu, nu_by, _cubics(self.nu)[0], cubics, scores.T.ravel())
+        x, log_density = (own.reshape(scores.T.shape).T for own in rows)
+        return Latent(x, log_density, x)
 
     def core(self, distance: Array, skew_distance: Array, size: int | Indices) -> Array:
         return log_kernel(distance / (self.nu - 2.0), self.nu, size)
+
+    def core_by_nu(self, distance: Array, skew_distance: Array, size: int) -> Array:
+        return _kernel_by_nu(self.nu, size, distance)
 
     def core_slopes(self, distance: Array, skew_distance: Array, size: int | Indices) -> tuple[Array, Array]:
         return -0.5 * (self.nu + size) / (self.nu - 2.0 + distance), np.zeros(distance.shape)
@@ -56,10 +77,9 @@ def log_kernel(ratio: Array, nu: float, size: int | Indices) -> Array:
     return np.asarray(gammaln(power) - math.lgamma(0.5 * nu) - power * np.log1p(ratio))
 
 
-@lru_cache(maxsize=16)
 def quantile_table(nu: float) -> Table:
     """From a normal score to the t variable of variance 1."""
-    return StudentT(nu).link(NORMAL, cells=128, squash=0.0)
+    return Table(_cubics(nu)[0], NORMAL_REACH, 0.0)
 
 
 @lru_cache(maxsize=16)
@@ -73,3 +93,61 @@ def radius_table(nu: float) -> Table:
         return value, value / (2 * v) * np.exp(NORMAL.log_density(n).value - log_density)
 
     return Table.of(radius, NORMAL_REACH, 192)
+
+
+@lru_cache(maxsize=16)
+def _cubics(nu: float) -> tuple[Array, Array]:
+    return _quantile_cubics(nu, SCORES, TAILS)
+
+
+@kernel
+def _quantile_cubics(nu: float, scores: Array, tails: Array) -> tuple[Array, Array]:
+    """The coefficients of `quantile_table`, and their derivatives in nu, from the upper half of its nodes."""
+    t, shrink, step = tdist.beyond(nu, tails), math.sqrt((nu - 2.0) / nu), 1e-5 * nu
+    (above, high), (below, low) = tdist.tail(nu + step, t), tdist.tail(nu - step, t)
+    height = tdist.tail(nu, t)[1]
+    nodes, middle, width = np.empty((4, 2 * t.size - 1)), t.size - 1, scores[1]
+    for i in range(t.size):
+        density, density_by = height[i], (high[i] - low[i]) / (2.0 * step)
+        t_by, shrink_by = (above[i] - below[i]) / (2.0 * step * density), 1.0 / (nu * (nu - 2.0))
+        slope = width * shrink * math.exp(-0.5 * scores[i] ** 2) / (math.sqrt(2.0 * math.pi) * density)
+        slope_by = slope * (shrink_by - density_by / density + (nu + 1.0) * t[i] * t_by / (nu + t[i] * t[i]))
+        for side in (-1, 1):
+            place = middle + side * i
+            nodes[0, place], nodes[1, place] = side * shrink * t[i], slope
+            nodes[2, place], nodes[3, place] = side * shrink * (t_by + shrink_by * t[i]), slope_by
+    return hermite(nodes[0], nodes[1]), hermite(nodes[2], nodes[3])
+
+
+@kernel
+def _latent(nu: float, cubics: Array, scores: Array) -> tuple[Array, Array]:
+    x, log_density = np.empty(scores.size), np.empty(scores.size)
+    interpolate(cubics, NORMAL_REACH, 0.0, scores, x)
+    constant, spread = math.lgamma(0.5 * (nu + 1.0)) - math.lgamma(0.5 * nu), 1.0 / (nu - 2.0)
+    for i in range(x.size):
+        log_density[i] = constant - 0.5 * (nu + 1.0) * log(1.0 + spread * x[i] * x[i])
+    return x, log_density
+
+
+@kernel
+def _latent_slopes(nu: float, nu_by: float, cubics: Array, cubics_by: Array, scores: Array) -> tuple[Array, Array]:
+    """Those of `_latent`, where nu and the table move at these rates."""
+    x, x_by, squares = np.empty(scores.size), np.empty(scores.size), np.empty(scores.size)
+    interpolate(cubics, NORMAL_REACH, 0.0, scores, x)
+    interpolate(cubics_by, NORMAL_REACH, 0.0, scores, x_by)
+    for i in range(x.size):
+        squares[i] = x[i] * x[i]
+    by = _kernel_by_nu(nu, 1, squares)
+    for i in range(x.size):
+        by[i] = nu_by * by[i] - (nu + 1.0) * x[i] * x_by[i] / (nu - 2.0 + squares[i])
+    return x_by, by
+
+
+@kernel
+def _kernel_by_nu(nu: float, size: int, distance: Array) -> Array:
+    out, power, spread = np.empty(distance.size), 0.5 * (nu + size), 1.0 / (nu - 2.0)
+    constant = 0.5 * (tdist.digamma(power) - tdist.digamma(0.5 * nu))
+    for t in range(distance.size):
+        ratio = distance[t] * spread
+        out[t] = constant - 0.5 * log(1.0 + ratio) + power * spread * ratio / (1.0 + ratio)
+    return out

@@ -11,7 +11,7 @@ from riskd.arrays import Array, Indices, Mask
 from riskd.models.base import Component
 from riskd.models.copulas.base import Copula, Family
 from riskd.models.correlation import Pairwise
-from riskd.models.likelihood import Likelihood, Parameter, unconstrained
+from riskd.models.likelihood import Estimate, Likelihood, Parameter, unconstrained
 from riskd.models.margins.sensitivity import Sensitivity
 
 
@@ -21,6 +21,9 @@ class Scores:
 
     symbols: tuple[str, ...]
     values: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", np.asfortranarray(self.values))  # Kernels run along the days.
 
     @property
     def size(self) -> int:
@@ -53,13 +56,13 @@ class FirstStage:
     seen: Mask  # Days x assets: what each margin was fitted to.
 
     def of_asset(self, asset: int, by_scores: Array) -> Array:
-        effect, own = np.zeros_like(by_scores), self.seen[:, asset]
+        effect, own = np.zeros(by_scores.shape), self.seen[:, asset]
         effect[own] = self.sensitivities[asset](by_scores[own])
         return effect
 
     def __call__(self, by_scores: Array) -> Array:
         """From a sum's days x assets derivatives in the scores, the change that each day makes to it."""
-        return np.asarray(sum(self.of_asset(asset, by[:, None])[:, 0] for asset, by in enumerate(by_scores.T)))
+        return np.asarray(sum(self.of_asset(asset, by) for asset, by in enumerate(by_scores.T)))
 
 
 class Problem(ABC):
@@ -91,6 +94,9 @@ class Problem(ABC):
     @abstractmethod
     def by_scores(self, values: Array) -> Array:
         """The log-likelihood's derivative in each normal score."""
+
+    def solve(self) -> Estimate | None:
+        return self.likelihood.best(self.starts())
 
     def values_of(self, fitted: Component) -> Array:
         return np.array([fitted.parameters[name] for name in self.names])

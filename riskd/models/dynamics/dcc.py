@@ -56,8 +56,6 @@ class Run:
     """The recursion over one block."""
 
     news: Array
-    news_by_nu: Array
-    target_by_nu: Array
     q: Array
     density: Density
 
@@ -82,14 +80,14 @@ class Targeted(Problem):
     def evaluate(self, values: Array) -> tuple[float, Array]:
         """The mean over blocks."""
         a, b, shaped = self._parts(values)
-        total, scores = 0.0, np.zeros((len(self.scores.values), 2 + shaped.mixture.shape.size))
-        through = min(scores.shape[1], 3)  # a, b and, if the family has it, nu.
+        total, scores = 0.0, np.zeros((2 + shaped.mixture.shape.size, len(self.scores.values)))
+        through = np.arange(min(len(scores), 3))  # a, b and, if the family has it, nu.
         for run in self._runs(a, b, shaped):
-            total += float(run.density.value.sum())
-            slopes = recursion.forward(run.density.by_q, run.q, run.news, run.news_by_nu, run.target_by_nu, a, b)
-            scores[run.density.block.days, :through] += slopes[:, :through]
-            shaped.add_shape_scores(run.density, scores[:, 2:])
-        return total / len(self.blocks), scores[:, 2 - self._motion :] / len(self.blocks)
+            total, block = total + run.density.loglik, run.density.block
+            slopes = recursion.forward(run.density.by_q, run.q, run.news, block.take(shaped.news_by_nu), a, b)
+            block.add(slopes, through, scores)
+            shaped.add_shape_scores(run.density, scores[2:])
+        return total / len(self.blocks), (scores[2 - self._motion :] / len(self.blocks)).T
 
     def by_scores(self, values: Array) -> Array:
         return self._by_inputs(values)[0]
@@ -97,13 +95,14 @@ class Targeted(Problem):
     def earlier_stages(self, estimate: Array, first: FirstStage) -> Callable[[Array], Array]:
         """The margins, and each block's target."""
         a, b, shaped = self._parts(estimate)
-        pulls = [recursion.target_influence(run.news, run.q, a, b) for run in self._runs(a, b, shaped)]
+        news = (block.take(shaped.latent.news) for block in self.blocks)
+        pulls = [recursion.target_influence(own, recursion.matrices(own, a, b), a, b) for own in news]
 
         def effect(values: Array) -> Array:
             by_scores, by_targets = self._by_inputs(values)
             total = first(by_scores)
             for block, pull, by_target in zip(self.blocks, pulls, by_targets, strict=True):
-                total[block.days] += np.tensordot(pull, by_target)
+                total[block.days] += by_target @ pull
             return total
 
         return effect
@@ -125,21 +124,19 @@ class Targeted(Problem):
 
     def _runs(self, a: float, b: float, shaped: Shaped) -> Iterator[Run]:
         for block in self.blocks:
-            news, news_by_nu = block.take(shaped.latent.news), block.take(shaped.news_by_nu)
-            target, target_by_nu = recursion.sample_target(news, news_by_nu)
-            q = recursion.matrices(news, target, a, b)
-            yield Run(news, news_by_nu, target_by_nu, q, shaped.density(block, q))
+            news = block.take(shaped.latent.news)
+            q = recursion.matrices(news, a, b)
+            yield Run(news, q, shaped.density(block, q))
 
     def _by_inputs(self, values: Array) -> tuple[Array, list[Array]]:
         """The log-likelihood's derivatives in the normal scores, and in each block's target."""
         a, b, shaped = self._parts(values)
-        by_scores, by_targets = np.zeros(self.scores.values.shape), []
+        by_scores, by_targets = np.zeros(self.scores.values.T.shape), []
         for run in self._runs(a, b, shaped):
-            by_news, by_target = recursion.backward(run.density.by_q, run.news, a, b)
-            by_news += recursion.through_target(run.news, run.q[0], by_target)
+            by_news, by_target = recursion.backward(run.density.by_q, run.q, run.news, a, b)
             shaped.add_score_slopes(run.density, by_news, by_scores)
             by_targets.append(by_target / len(self.blocks))
-        return by_scores / len(self.blocks), by_targets
+        return by_scores.T / len(self.blocks), by_targets
 
     def _correlation_errors(self, values: Array, influence: Array, first: FirstStage) -> tuple[float | None, ...]:
         """A day moves a long-run correlation by its own news, through both margins, and through the shape."""
@@ -153,12 +150,12 @@ class Targeted(Problem):
                 continue
             block = Block.of(scores, np.array(pair))
             news = block.take(shaped.latent.news)
-            target = recursion.sample_target(news, news)[0]
-            by_news = recursion.through_target(news, target, np.array([[0.0, 0.5], [0.5, 0.0]]))
-            by_scores = scores.spread(by_news * block.take(shaped.by_scores.news), block.days)
-            own = recursion.target_influence(news, recursion.matrices(news, target, a, b), a, b)[:, 0, 1]
-            margins = first.of_asset(pair[0], by_scores[:, :1]) + first.of_asset(pair[1], by_scores[:, 1:])
-            pulls[:, place] = (scores.spread(own, block.days) + margins[:, 0]) / (rest[pair[0]] * rest[pair[1]])
+            q, by_news = recursion.matrices(news, a, b), np.zeros(news.shape)
+            recursion.add_through_target(news, q, np.array([0.0, 1.0, 0.0]), by_news)
+            by_scores = scores.spread((by_news * block.take(shaped.by_scores.news)).T, block.days)
+            own = recursion.target_influence(news, q, a, b)[1]
+            margins = first.of_asset(pair[0], by_scores[:, 0]) + first.of_asset(pair[1], by_scores[:, 1])
+            pulls[:, place] = (scores.spread(own, block.days) + margins) / (rest[pair[0]] * rest[pair[1]])
 
         def long_run(shape: Array) -> Array:
             mixture = self.family(scores.size, *shape)
@@ -178,6 +175,8 @@ def with_target(fitted: Component, mixture: Mixture, scores: Scores) -> Componen
         target, weight = pairs.shrunk()
         notes.append(f"long-run correlations were shrunk towards their mean, typically by {weight:.1%}")
     target, repairs = correlation.repaired(without_skew(target, mixture.loadings))
+    if len(symbols) > FULL_LIKELIHOOD_ASSETS:
+        target = correlation.shortened(target)
     fallback = "; ".join(filter(None, [fitted.fallback, pairs.unknown_pairs(symbols)])) or None
     return replace(
         fitted, correlation=correlation.pack(target), fallback=fallback, notes=(*fitted.notes, *notes, *repairs)

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from functools import cache, cached_property
 
 import numpy as np
-from numpy.polynomial import Chebyshev
+from numpy.polynomial import Chebyshev, chebyshev
 from scipy.special import log_ndtr
 
 from riskd.arrays import Array, Indices
@@ -17,10 +17,14 @@ from riskd.models import draws
 from riskd.models.copulas.archimedean import Archimedean, as_archimedean
 from riskd.models.copulas.base import Copula, Family
 from riskd.models.copulas.mixture import Correlated, Latent, Mixture
+from riskd.models.kernel import kernel
+from riskd.models.vector import log
 
 G_STEP = 1e-3  # For central differences in g.
 INFORMATION_DRAWS = 16384
 INFORMATION_DEGREE = 10
+INFORMATION_NODES = chebyshev.chebpts1(INFORMATION_DEGREE + 1)
+TO_INFORMATION = np.linalg.inv(chebyshev.chebvander(INFORMATION_NODES, INFORMATION_DEGREE))
 
 
 class Driven(ABC):
@@ -100,6 +104,7 @@ class Equicorrelated(Driven):
     def __init__(self, mixture: Mixture) -> None:
         self.mixture, self.size = mixture, mixture.size
         self.domain = (-8.0, 8.0 + math.log(self.size / 2))  # Up to a correlation of 0.9993.
+        self._summed: tuple[Array, int | Indices, Array] | None = None
 
     def value(self, g: Array) -> Array:
         return np.asarray(np.expm1(g) / (np.exp(g) + self.size - 1))
@@ -109,16 +114,16 @@ class Equicorrelated(Driven):
         return Correlated(self.mixture, rho + (1.0 - rho) * np.eye(self.size))
 
     def log_density(self, scores: Array, g: Array) -> Array:
-        latent, rho = self.mixture.latent(scores), self.value(g)
-        x, gamma, count = self._observed(latent)
-        along = 1.0 + (count - 1) * rho
-
-        def form(one: Array, other: Array) -> Array:
-            return np.asarray(((one * other).sum(1) - rho / along * (one.sum(1) * other.sum(1))) / (1.0 - rho))
-
-        core = self.mixture.core(form(x, x), np.maximum(form(gamma, gamma), 0.0), count)
-        log_det = (count - 1) * np.log1p(-rho) + np.log(along)
-        return np.asarray(core + form(x, gamma) - 0.5 * log_det - np.nansum(latent.log_density, axis=1))
+        if self._summed is None or self._summed[0] is not scores:  # A search asks about the same days again.
+            latent = self.mixture.latent(scores)
+            x, gamma, count = self._observed(latent)
+            sums = np.array(
+                [x, gamma, x * x, gamma * gamma, x * gamma, np.where(np.isnan(latent.x), 0.0, latent.log_density)]
+            ) @ np.ones(self.size)
+            self._summed = scores, count, sums
+        _, count, sums = self._summed
+        distance, skew_distance, rest = _forms(self.value(g), count * np.ones(len(scores)), sums)
+        return np.asarray(self.mixture.core(distance, skew_distance, count) + rest)
 
     def by_scores(self, scores: Array, g: Array) -> Array:
         (x, gamma, count), rho = self._observed(self.mixture.latent(scores)), self.value(g)
@@ -131,16 +136,42 @@ class Equicorrelated(Driven):
     def information(self, g: Array) -> Array:
         rho = self.value(g)
         rho_by_g = (1.0 - rho) * (1.0 + (self.size - 1) * rho) / self.size
-        return np.asarray(self.mixture.information(rho) * rho_by_g**2 * np.exp(self._log_skew_factor(g)))
+        (low, high), plain = self.domain, self.mixture.information(rho) * rho_by_g**2
+        if not self.mixture.skewness:
+            return np.asarray(plain)
+        return np.asarray(
+            plain * np.exp(chebyshev.chebval((2.0 * g - low - high) / (high - low), self._log_skew_factor))
+        )
 
     @cached_property
-    def _log_skew_factor(self) -> Chebyshev:
-        def at(g: Array) -> Array:
-            return np.log(self.mixture.skew_factor(self.value(g)))
-
-        return Chebyshev.interpolate(at, INFORMATION_DEGREE, self.domain)
+    def _log_skew_factor(self) -> Array:
+        """Its Chebyshev coefficients."""
+        low, high = self.domain
+        factors = self.mixture.skew_factor(self.value(low + 0.5 * (high - low) * (INFORMATION_NODES + 1.0)))
+        return np.asarray(TO_INFORMATION @ np.log(factors))
 
     def _observed(self, latent: Latent) -> tuple[Array, Array, int | Indices]:
         """x and gamma with zeros in the gaps, and how many assets each day has."""
         seen = np.isfinite(latent.x)
-        return np.nan_to_num(latent.x), seen * self.mixture.gamma, self.size if seen.all() else seen.sum(axis=1)
+        return np.where(seen, latent.x, 0.0), seen * self.mixture.gamma, self.size if seen.all() else seen.sum(axis=1)
+
+
+@kernel
+def _forms(rho: Array, count: Array, sums: Array) -> tuple[Array, Array, Array]:
+    """x'R^-1 x, gamma'R^-1 gamma, and all of the log density but its core, for each row of rho and each day.
+
+    `sums` has rows for each day's sums of x, gamma, x^2, gamma^2, x gamma and the margins' log densities.
+    """
+    shape, own = (len(rho), count.size), np.empty(count.size)
+    distance, skew_distance, rest = np.empty(shape), np.empty(shape), np.empty(shape)
+    for row in range(len(rho)):
+        for t in range(count.size):
+            own[t] = rho[row, min(t, rho.shape[1] - 1)]
+        for t in range(count.size):
+            x, gamma, along = sums[0, t], sums[1, t], 1.0 + (count[t] - 1.0) * own[t]
+            share, across = own[t] / along, 1.0 / (1.0 - own[t])
+            distance[row, t] = (sums[2, t] - share * x * x) * across
+            skew_distance[row, t] = max((sums[3, t] - share * gamma * gamma) * across, 0.0)
+            log_det = log(along) - (count[t] - 1.0) * log(across)
+            rest[row, t] = (sums[4, t] - share * x * gamma) * across - 0.5 * log_det - sums[5, t]
+    return distance, skew_distance, rest

@@ -85,7 +85,7 @@ class _Search:
         if not problem.usable:
             return None
         self.tried = True
-        estimate = problem.likelihood.best(problem.starts())
+        estimate = problem.solve()
         return Solved(copula, problem, estimate) if estimate else None
 
     def best(self, scores: Scores, size: int) -> Solved | None:

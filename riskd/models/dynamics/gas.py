@@ -6,6 +6,7 @@ s is the derivative of the day's log density in g, and I is its variance. Each d
 Chebyshev polynomials of g, so that one compiled recursion serves every family.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,10 +21,11 @@ from riskd.models.dynamics.base import Ahead, Dynamics, FirstStage, Problem, Sco
 from riskd.models.dynamics.blocks import FEWEST_DAYS
 from riskd.models.dynamics.driven import G_STEP, Driven, drive
 from riskd.models.kernel import kernel
-from riskd.models.likelihood import Parameter
+from riskd.models.likelihood import Estimate, Likelihood, Parameter
 
 MOTION = (Parameter("omega", -8.0, 12.0), Parameter("eta", 0.0, 1.0), Parameter("phi", 0.0, 0.999))
 FRESH_STARTS = ((0.05, 0.97), (0.01, 0.997), (0.05, 0.3))  # (eta, phi): typical, slow, and with a short memory.
+SHAPE_GAIN = 2.0  # More than a peak gains from a shape of its own.
 
 NODES = chebyshev.chebpts1(56)  # The expansion is then good to about 1e-7.
 TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(NODES, NODES.size - 1))
@@ -90,7 +92,27 @@ class ScoreDriven(Problem):
     def starts(self) -> list[Array]:
         expansion = self._expansion(self._shape_start)
         level = expansion.g[expansion.log_density.sum(axis=1).argmax()]
-        return [np.array([level * (1.0 - phi), eta, phi, *self._shape_start]) for eta, phi in FRESH_STARTS]
+        motions = [np.array([level * (1.0 - phi), eta, phi]) for eta, phi in FRESH_STARTS]
+        return [np.append(motion, self._shape_start) for motion in motions]
+
+    def solve(self) -> Estimate | None:
+        """A step in the shape costs many in the motion, so the other starts are tried at the first peak's shape."""
+        starts = self.starts()
+        if not self._shape_start.size or not (
+            first := self.likelihood.best(self._motion_peaks(starts[:1], self._shape_start))
+        ):
+            return super().solve()
+        rivals = self._motion_peaks(starts, first.values[3:], [Estimate(first.values[:3], first.loglik, True)])
+        found = [first, *(self.likelihood.maximise(start, [first]) for start in rivals)]
+        return max((estimate for estimate in found if estimate.converged), key=lambda estimate: estimate.loglik)
+
+    def _motion_peaks(self, starts: list[Array], shape: Array, known: Sequence[Estimate] = ()) -> list[Array]:
+        """Those at this shape that are new, and near enough to the known ones to overtake them."""
+        held = Likelihood(MOTION, lambda motion: self.evaluate(np.append(motion, shape), shape_moves=False))
+        lowest = max((estimate.loglik - SHAPE_GAIN for estimate in known), default=-np.inf)
+        peaks = held.peaks([start[:3] for start in starts], known=known)
+        new = (peak for peak in peaks if all(abs(peak.loglik - estimate.loglik) > 1e-4 for estimate in known))
+        return [np.append(peak.values, shape) for peak in new if peak.loglik > lowest]
 
     def path(self, values: Array) -> Path:
         expansion, (omega, eta, phi) = self._expansion(values[3:]), values[:3]
@@ -99,15 +121,16 @@ class ScoreDriven(Problem):
         inside = ((low < g[:-1]) & (g[:-1] < high)).astype(float)
         return Path(expansion.driven, g[:-1], float(g[-1]), scaled, inside, phi + eta * slope)
 
-    def evaluate(self, values: Array) -> tuple[float, Array]:
+    def evaluate(self, values: Array, *, shape_moves: bool = True) -> tuple[float, Array]:
         path, (omega, eta, phi) = self.path(values), values[:3]
-        direct, pushes = np.zeros((2, path.g.size, values.size))  # On the day's log density, and on the next g.
+        size = values.size if shape_moves else 3
+        direct, pushes = np.zeros((2, path.g.size, size))  # On the day's log density, and on the next g.
         pushes[:, :3] = np.column_stack([np.ones(path.g.size), path.scaled_score, path.g])
-        for k in range(3, values.size):
+        for k in range(3, size):
             step = 1e-4 * max(abs(values[k]), 1.0) * (np.arange(values.size) == k)
             change = self._along(values + step, path.g) - self._along(values - step, path.g)
             direct[:, k], pushes[:, k] = change * [[1.0], [eta]] / (2.0 * step.sum())
-        opening = np.append([1.0 / (1.0 - phi), 0.0, omega / (1.0 - phi) ** 2], np.zeros(values.size - 3))
+        opening = np.append([1.0 / (1.0 - phi), 0.0, omega / (1.0 - phi) ** 2], np.zeros(size - 3))
         pushes = np.vstack([opening, pushes[:-1]]) * path.inside[:, None]
         g_by = _accumulate(np.append(0.0, path.growth[:-1]) * path.inside, pushes)
         loglik = float(path.driven.log_density(self._data, path.g[None]).sum())

@@ -3,7 +3,7 @@
 Q[t] = (1 - a - b) S + a y[t-1] y[t-1]' + b Q[t-1],  Q[0] = S
 P[t] = Q[t] scaled to a unit diagonal
 
-S, the target, is the sample correlation of y.
+S, the target, is the sample correlation of y. Over days without gaps, arrays are laid out as in geometry.py.
 """
 
 import math
@@ -11,39 +11,17 @@ import math
 import numpy as np
 
 from riskd.arrays import Array
+from riskd.models.copulas.geometry import entry
 from riskd.models.kernel import kernel
-
-
-def sample_target(y: Array, y_by: Array) -> tuple[Array, Array]:
-    """S over days without gaps, and its derivative along a change in y."""
-    moments, cross = y.T @ y, y.T @ y_by
-    scale = np.sqrt(np.outer(np.diag(moments), np.diag(moments)))
-    growth = np.diag(cross) / np.diag(moments)
-    return moments / scale, (cross + cross.T) / scale - moments / scale * np.add.outer(growth, growth)
-
-
-def through_target(y: Array, matrix: Array, by_target: Array) -> Array:
-    """A derivative in S, as one in each day's y."""
-    length = np.linalg.norm(y, axis=0)
-    unit = y / length
-    return np.asarray(2.0 * (unit @ by_target - unit * (by_target * matrix).sum(axis=0)) / length)
-
-
-def target_influence(y: Array, q: Array, a: float, b: float) -> Array:
-    """Days x assets x assets: what each day's surprise adds to S, both itself and through later correlations."""
-    unit, root = y / np.linalg.norm(y, axis=0), np.sqrt(np.einsum("tii->ti", q))
-    squares = 0.5 * (unit[:, :, None] ** 2 + unit[:, None, :] ** 2)
-    surprise = unit[:, :, None] * unit[:, None, :] - q / (root[:, :, None] * root[:, None, :]) * squares
-    echo = a * (1.0 - (a + b) ** np.arange(len(y))[::-1]) / (1.0 - a - b)
-    return np.asarray((1.0 + echo)[:, None, None] * surprise)
+from riskd.models.vector import dot, remember, total
 
 
 def next_correlation(y: Array, target: Array, a: float, b: float) -> Array:
-    """Tomorrow's P. Each pair waits over the days on which either series is NaN.
+    """Tomorrow's P, from days x assets of news. Each pair waits over the days on which either series is NaN.
 
     Without gaps this is the recursion above. With them the result may need repair.
     """
-    return _next_correlation(np.ascontiguousarray(y.T), target, a, b)
+    return _next_correlation(np.ascontiguousarray(y), np.ascontiguousarray(target), a, b)
 
 
 def expected_correlation(tomorrow: Array, target: Array, persistence: float, day: int) -> Array:
@@ -52,67 +30,115 @@ def expected_correlation(tomorrow: Array, target: Array, persistence: float, day
 
 
 @kernel
-def _next_correlation(series: Array, target: Array, a: float, b: float) -> Array:
-    size, days = series.shape
-    result = np.ones((size, size))
-    floor = max(1.0 - a - b, 0.0)
-    for i in range(size):
+def _next_correlation(y: Array, target: Array, a: float, b: float) -> Array:
+    days, size = y.shape
+    result, floor = np.ones((size, size)), max(1.0 - a - b, 0.0)
+    for i in range(1, size):
+        q_ii, q_jj, q_ij = np.ones(i), np.ones(i), target[i, :i].copy()
+        for t in range(days):
+            own = y[t, i]
+            for j in range(i):
+                other = y[t, j]
+                product = own * other
+                q_ii[j] = q_ii[j] if math.isnan(product) else floor + a * own * own + b * q_ii[j]
+                q_jj[j] = q_jj[j] if math.isnan(product) else floor + a * other * other + b * q_jj[j]
+                q_ij[j] = q_ij[j] if math.isnan(product) else floor * target[i, j] + a * product + b * q_ij[j]
         for j in range(i):
-            q_ii, q_jj, q_ij = 1.0, 1.0, target[i, j]
-            for t in range(days):
-                product = series[i, t] * series[j, t]
-                if not np.isnan(product):
-                    q_ii = floor + a * series[i, t] * series[i, t] + b * q_ii
-                    q_jj = floor + a * series[j, t] * series[j, t] + b * q_jj
-                    q_ij = floor * target[i, j] + a * product + b * q_ij
-            result[i, j] = result[j, i] = q_ij / math.sqrt(q_ii * q_jj)
+            result[i, j] = result[j, i] = q_ij[j] / math.sqrt(q_ii[j] * q_jj[j])
     return result
 
 
 @kernel
-def matrices(y: Array, target: Array, a: float, b: float) -> Array:
-    """Each day's Q, over days without gaps."""
-    days, k = y.shape
-    q = np.empty((days, k, k))
-    q[0] = target
-    for t in range(1, days):
-        for i in range(k):
-            for j in range(k):
-                q[t, i, j] = (1.0 - a - b) * target[i, j] + a * y[t - 1, i] * y[t - 1, j] + b * q[t - 1, i, j]
+def matrices(y: Array, a: float, b: float) -> Array:
+    """Each day's Q. The first is S."""
+    k, days = y.shape
+    q, lengths = np.empty((entry(k, 0), days)), _lengths(y)
+    for i in range(k):
+        for j in range(i + 1):
+            q[entry(i, j), 0] = target = dot(y[i], y[j]) / (lengths[i] * lengths[j])
+            later = q[entry(i, j), 1:]
+            for t in range(days - 1):
+                later[t] = (1.0 - a - b) * target + a * y[i, t] * y[j, t]
+    remember(q, b, 0.0)
     return q
 
 
 @kernel
-def forward(by_q: Array, q: Array, y: Array, y_by: Array, target_by: Array, a: float, b: float) -> Array:
-    """From each day's derivative in its Q, its scores in a, in b, and along a change in y and S."""
-    days, k = y.shape
-    scores = np.zeros((days, 3))
-    q_a, q_b, q_along = np.zeros((k, k)), np.zeros((k, k)), target_by.copy()
-    for t in range(days):
-        by_a = by_b = along = 0.0
-        for i in range(k):
-            for j in range(i + 1):  # The lower triangle stands for both.
-                weight = by_q[t, i, j] if i == j else 2.0 * by_q[t, i, j]
-                by_a += weight * q_a[i, j]
-                by_b += weight * q_b[i, j]
-                along += weight * q_along[i, j]
-                news_by = y_by[t, i] * y[t, j] + y[t, i] * y_by[t, j]
-                q_a[i, j] = y[t, i] * y[t, j] - q[0, i, j] + b * q_a[i, j]
-                q_b[i, j] = q[t, i, j] - q[0, i, j] + b * q_b[i, j]
-                q_along[i, j] = (1.0 - a - b) * target_by[i, j] + a * news_by + b * q_along[i, j]
-        scores[t, 0], scores[t, 1], scores[t, 2] = by_a, by_b, along
+def forward(by_q: Array, q: Array, y: Array, y_by: Array, a: float, b: float) -> Array:
+    """From each day's derivative in its Q, rows for its scores in a, in b, and along a change in y."""
+    k, days = y.shape
+    scores, moves, lengths, growth = np.zeros((3, days)), np.zeros((6, days)), _lengths(y), np.empty(k)
+    for i in range(k):
+        growth[i] = dot(y[i], y_by[i]) / lengths[i] ** 2
+        for j in range(i + 1):
+            p, own, cross = entry(i, j), q[entry(i, j)], dot(y[i], y_by[j]) + dot(y_by[i], y[j])
+            top, target = 3 * (p % 2), own[0]
+            moves[top + 2, 0] = target_by = cross / (lengths[i] * lengths[j]) - target * (growth[i] + growth[j])
+            in_a, in_b, along = moves[top, 1:], moves[top + 1, 1:], moves[top + 2, 1:]
+            for t in range(days - 1):
+                in_a[t], in_b[t] = y[i, t] * y[j, t] - target, own[t] - target
+            for t in range(days - 1):
+                along[t] = (1.0 - a - b) * target_by + a * (y_by[i, t] * y[j, t] + y[i, t] * y_by[j, t])
+            if top or p == len(q) - 1:  # Two entries fill one pass of `remember`.
+                remember(moves[: top + 3], b, 0.0)
+                for row in range(top + 3):
+                    into, weights = scores[row % 3], by_q[p - p % 2 + row // 3]
+                    for t in range(days):
+                        into[t] += weights[t] * moves[row, t]
     return scores
 
 
 @kernel
-def backward(by_q: Array, y: Array, a: float, b: float) -> tuple[Array, Array]:
+def backward(by_q: Array, q: Array, y: Array, a: float, b: float) -> tuple[Array, Array]:
     """From each day's derivative in its Q, the whole sum's derivatives in each day's y, and in S."""
-    days, k = y.shape
-    by_y, by_target, later = np.zeros((days, k)), np.zeros((k, k)), np.zeros((k, k))
+    k, days = y.shape
+    by_y, by_target, later = np.zeros(y.shape), np.empty(len(q)), np.empty(q.shape)
+    for p in range(len(q)):
+        for t in range(days):
+            later[p, t] = by_q[p, days - 1 - t]
+    remember(later, b, 0.0)
+    for i in range(k):
+        for j in range(i + 1):
+            row = later[entry(i, j)]
+            by_target[entry(i, j)] = (1.0 - a - b) * total(row[:-1]) + row[-1]
+            for own, other in ((i, j), (j, i)):
+                for t in range(days - 1):
+                    by_y[own, t] += a * row[days - 2 - t] * y[other, t]
+    add_through_target(y, q, by_target, by_y)
+    return by_y, by_target
+
+
+@kernel
+def add_through_target(y: Array, q: Array, by_target: Array, by_y: Array) -> None:
+    """Add a derivative in S, as one in each day's y."""
+    lengths = _lengths(y)
+    for i in range(len(y)):
+        for j in range(len(y)):
+            weight = by_target[entry(i, j)] / lengths[i]
+            theirs, own = weight / lengths[j], weight * q[entry(i, j), 0] / lengths[i]
+            for t in range(y.shape[1] if i != j else 0):
+                by_y[i, t] += theirs * y[j, t] - own * y[i, t]
+
+
+@kernel
+def target_influence(y: Array, q: Array, a: float, b: float) -> Array:
+    """What each day's surprise adds to S, both itself and through later correlations."""
+    k, days = y.shape
+    influence, lengths, echo, fade = np.zeros(q.shape), _lengths(y), np.empty(days), 1.0
     for t in range(days - 1, -1, -1):
-        for i in range(k):
-            for j in range(k):
-                by_y[t, i] += 2.0 * a * later[i, j] * y[t, j]
-                by_target[i, j] += (1.0 - a - b) * later[i, j]
-                later[i, j] = by_q[t, i, j] + b * later[i, j]
-    return by_y, by_target + later
+        echo[t], fade = 1.0 + a * (1.0 - fade) / (1.0 - a - b), fade * (a + b) if fade > 1e-20 else 0.0
+    for i in range(k):
+        for j in range(i):
+            p, q_i, q_j = entry(i, j), q[entry(i, i)], q[entry(j, j)]
+            for t in range(days):
+                one, other, rho = y[i, t] / lengths[i], y[j, t] / lengths[j], q[p, t] / math.sqrt(q_i[t] * q_j[t])
+                influence[p, t] = echo[t] * (one * other - 0.5 * rho * (one * one + other * other))
+    return influence
+
+
+@kernel
+def _lengths(y: Array) -> Array:
+    lengths = np.empty(len(y))
+    for i in range(len(y)):
+        lengths[i] = math.sqrt(dot(y[i], y[i]))
+    return lengths

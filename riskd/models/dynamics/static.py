@@ -9,6 +9,7 @@ from riskd.arrays import Array
 from riskd.models import correlation
 from riskd.models.base import Component
 from riskd.models.copulas.base import Copula, Exchangeable, Family
+from riskd.models.copulas.geometry import entry
 from riskd.models.copulas.mixture import Correlated, Mixture
 from riskd.models.correlation import Pairwise
 from riskd.models.dynamics.base import Ahead, Dynamics, FirstStage, Problem, Scores
@@ -71,25 +72,26 @@ class SearchedMatrix(Problem):
 
     def __init__(self, family: type[Mixture], scores: Scores, block: Block) -> None:
         self.family, self.scores, self.block = family, scores, block
-        self._shapes, self._upper = len(family.ranges(scores.symbols)), np.triu_indices(scores.size, 1)
+        self._shapes = len(family.ranges(scores.symbols))
+        self._entries = [entry(*pair) for pair in combinations(range(scores.size), 2)]
         pairs = [Parameter(f"rho{pair}", -0.99999, 0.99999) for pair in combinations(range(scores.size), 2)]
         self.parameters = (*family.ranges(scores.symbols), *pairs)
 
     def starts(self) -> list[Array]:
-        sample = Pairwise.of(self.block.take(self.scores.values)).matrix
+        sample = Pairwise.of(self.block.take(self.scores.values).T).matrix
         return [np.array([*self.family.start(self.scores.size), *correlation.pack(sample)])]
 
     def evaluate(self, values: Array) -> tuple[float, Array]:
         shaped, density = self._density(values)
-        scores = np.zeros((len(self.scores.values), values.size))
+        scores = np.zeros((values.size, len(self.scores.values)))
         shaped.add_shape_scores(density, scores)
-        scores[self.block.days, self._shapes :] = 2.0 * density.by_q[:, *self._upper]
-        return float(density.value.sum()), scores
+        self.block.add(density.by_q[self._entries], np.arange(self._shapes, values.size), scores)
+        return density.loglik, scores.T
 
     def by_scores(self, values: Array) -> Array:
-        (shaped, density), by_scores = self._density(values), np.zeros(self.scores.values.shape)
-        shaped.add_score_slopes(density, np.zeros(density.by_x.shape), by_scores)
-        return by_scores
+        (shaped, density), by_scores = self._density(values), np.zeros(self.scores.values.T.shape)
+        shaped.add_score_slopes(density, 0.0, by_scores)
+        return by_scores.T
 
     def completed(self, fitted: Component, influence: Array, first: FirstStage) -> Component:
         shape = self.names[: self._shapes]
@@ -104,5 +106,6 @@ class SearchedMatrix(Problem):
 
     def _density(self, values: Array) -> tuple[Shaped, Density]:
         shaped = Shaped(self.family, values[: self._shapes], self.scores.values, from_news=False)
-        matrix = correlation.unpack(values[self._shapes :].tolist(), self.scores.size)
-        return shaped, shaped.density(self.block, np.tile(matrix, (len(self.block.days), 1, 1)))
+        q = np.ones((entry(self.scores.size, 0), len(self.block.days)))
+        q[self._entries] = values[self._shapes :, None]
+        return shaped, shaped.density(self.block, q)

@@ -12,6 +12,9 @@ from riskd.arrays import Array
 from riskd.models.likelihood import Parameter
 from riskd.models.table import NORMAL_REACH, Table
 
+SYMMETRIC = np.array([0.5, 0.0, 0.0])
+SHAPE_STEP = 1e-7  # For the derivatives of `downside`.
+
 
 @dataclass(frozen=True)
 class LogDensity:
@@ -27,11 +30,17 @@ class Innovation(ABC):
     start: ClassVar[tuple[float, ...]] = ()
 
     def __init__(self, *values: float) -> None:
-        self.values = values
+        self.values = np.array(values, dtype=float)
 
+    @staticmethod
     @abstractmethod
-    def log_density(self, z: Array) -> LogDensity:
-        """The log density and its analytic derivatives."""
+    def density(shape: Array, z: Array) -> Array:
+        """A kernel. Its rows are the log density, its derivative in z, and its derivative in each of `shape`."""
+
+    @staticmethod
+    def downside(shape: Array) -> Array:
+        """E[z^2; z < 0], which decides whether a GJR process is stationary, and then its derivatives in `shape`."""
+        return SYMMETRIC
 
     @abstractmethod
     def cdf(self, z: Array) -> Array: ...
@@ -39,9 +48,9 @@ class Innovation(ABC):
     @abstractmethod
     def quantile(self, u: Array) -> Array: ...
 
-    def downside_variance(self) -> float:
-        """E[z^2; z < 0], which decides whether a GJR process is stationary. A half, if symmetric."""
-        return 0.5
+    def log_density(self, z: Array) -> LogDensity:
+        rows = self.density(self.values, np.ascontiguousarray(z))
+        return LogDensity(rows[0], rows[1], rows[2:].T)
 
     @cached_property
     def reach(self) -> float:

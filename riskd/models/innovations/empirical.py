@@ -14,7 +14,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import exprel
-from scipy.stats import genpareto
 
 from riskd.arrays import Array
 from riskd.models.innovations.base import Innovation
@@ -50,6 +49,13 @@ class Empirical:
         return Table.linear(lambda x: self.quantile(source.cdf(x)), source.reach, LINK_CELLS, source.reach**-0.5)
 
 
+def rank_probabilities(residuals: Array) -> Array:
+    """Ties share their mean rank, and NaN stays NaN."""
+    ordered = np.sort(residuals[~np.isnan(residuals)])
+    ranks = 0.5 * (ordered.searchsorted(residuals, "left") + ordered.searchsorted(residuals, "right") + 1)
+    return np.where(np.isnan(residuals), np.nan, ranks / (ordered.size + 1))
+
+
 def fit_tails(residuals: Array, share: float) -> tuple[Array, Array] | None:
     """Maximum likelihood estimates in the order of TAIL_NAMES, and their standard errors. None if either fails."""
     k, values, errors = _tail_count(residuals.size, share), [], []
@@ -73,7 +79,8 @@ def _tail_count(count: int, share: float) -> int:
 
 def _pareto_likelihood(excesses: Array) -> Likelihood:
     def log_density(values: Array) -> Array:
-        density = genpareto.logpdf(excesses, values[0], scale=values[1])
-        return np.where(np.isfinite(density), density, np.nan)  # Beyond the end of a bounded tail.
+        xi, y = values[0] or 1e-100, excesses / values[1]
+        growth = np.log1p(np.where(xi * y > -1.0, xi * y, np.nan))  # NaN beyond the end of a bounded tail.
+        return np.asarray(-np.log(values[1]) - growth / xi - growth)
 
     return Likelihood((XI, SCALE), lambda values: (float(log_density(values).sum()), differenced(log_density, values)))

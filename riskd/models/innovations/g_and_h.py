@@ -13,12 +13,13 @@ import math
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import exprel, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
 from riskd.arrays import Array
-from riskd.models.innovations.base import Innovation, LogDensity
-from riskd.models.kernel import kernel
+from riskd.models.innovations.base import SHAPE_STEP, Innovation
+from riskd.models.kernel import inline, kernel
 from riskd.models.likelihood import Parameter
+from riskd.models.vector import exp, expm1, log, total
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(48)
 
@@ -33,41 +34,29 @@ class GAndH(Innovation):
     def __init__(self, g: float, h: float) -> None:
         super().__init__(g, h)
         self.g, self.h = float(g), float(h)
-        self._moments = _moments(self.g, self.h)
-        self.mean, self.deviation = self._moments[0, 0], self._moments[1, 0]
 
-    def log_density(self, z: Array) -> LogDensity:
-        return LogDensity(*_log_density(z, self._normal(z), self.g, self.h, self._moments))
+    @staticmethod
+    def density(shape: Array, z: Array) -> Array:
+        return log_density(shape[0], shape[1], z)
+
+    @staticmethod
+    def downside(shape: Array) -> Array:
+        return _downside_with_slopes(shape)
 
     def cdf(self, z: Array) -> Array:
-        return np.asarray(ndtr(self._normal(z)))
+        return np.asarray(ndtr(_normal(self.g, self.h, z.ravel()))).reshape(z.shape)
 
     def quantile(self, u: Array) -> Array:
-        return self._standardised(ndtri(u))
-
-    def downside_variance(self) -> float:
-        """By quadrature over y, since the closed form cancels near g = 0."""
-        spread = 1.0 / (1.0 - 2.0 * self.h)
-        low, high = 2.0 * min(self.g, 0.0) * spread - 8.0 * math.sqrt(spread), self._normal(np.zeros(1))[0]
-        y = low + 0.5 * (high - low) * (NODES + 1.0)
-        integrand = self._standardised(y) ** 2 * np.exp(-0.5 * y * y) / math.sqrt(2.0 * math.pi)
-        return float(0.5 * (high - low) * (WEIGHTS @ integrand))
-
-    def _standardised(self, y: Array) -> Array:
-        return np.asarray((y * exprel(self.g * y) * np.exp(0.5 * self.h * y * y) - self.mean) / self.deviation)
-
-    def _normal(self, z: Array) -> Array:
-        return _inverse(self.mean + self.deviation * z, self.g, self.h)
+        return _standardised(self.g, self.h, ndtri(u.ravel())).reshape(u.shape)
 
 
-@kernel
+@inline
 def _exprel(x: float) -> tuple[float, float]:
     """(exp(x) - 1) / x and its derivative."""
-    if abs(x) < 0.02:
-        value = 1 + x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5 * (1 + x / 6 * (1 + x / 7)))))
-        return value, 1 / 2 + x * (1 / 3 + x * (1 / 8 + x * (1 / 30 + x * (1 / 144 + x / 840))))
-    value = math.expm1(x) / x
-    return value, value + (1 - value) / x
+    inverse = 1 / x
+    value = expm1(x) * inverse if abs(x) > 1e-100 else 1.0
+    series = 1 / 2 + x * (1 / 3 + x * (1 / 8 + x * (1 / 30 + x * (1 / 144 + x * (1 / 840)))))
+    return value, series if abs(x) < 0.02 else value + (1 - value) * inverse
 
 
 @kernel
@@ -89,46 +78,85 @@ def _moments(g: float, h: float) -> Array:
 
 
 @kernel
-def _inverse(x: Array, g: float, h: float) -> Array:
-    """The y with T(y) = x, by Newton's method on log|T|, kept within a bracket."""
-    y = np.empty(x.size)
-    for t in range(x.size):
-        size = abs(x[t])
-        if not 1e-150 < size < np.inf:
-            y[t] = x[t]
-            continue
-        skew = g if x[t] > 0 else -g
-        v, low, high = size / math.sqrt(1 + h * size * size) / max(1 + 0.5 * skew * size, 0.5), 0.0, np.inf
-        for _ in range(200):
-            e = v * _exprel(skew * v)[0]
-            excess = math.log(e / size) + 0.5 * h * v * v
-            low, high = (low, v) if excess > 0 else (v, high)
-            step = excess / (1 / e + skew + h * v)
-            if abs(step) < 1e-8 * v:  # Newton's next error is the square of this.
-                v -= step
-                break
-            v = min(v - step, 4 * v) if low < v - step < high else 0.5 * (low + high)
-        y[t] = math.copysign(v, x[t])
+def _standardised(g: float, h: float, y: Array) -> Array:
+    moments, z = _moments(g, h), np.empty(y.size)
+    m, s = moments[0, 0], moments[1, 0]
+    for t in range(y.size):
+        z[t] = (y[t] * _exprel(g * y[t])[0] * exp(0.5 * h * y[t] * y[t]) - m) / s
+    return z
+
+
+@kernel
+def _normal(g: float, h: float, z: Array) -> Array:
+    """The y behind each z, by Halley's method on log|T|, kept within a bracket."""
+    moments = _moments(g, h)
+    m, s = moments[0, 0], moments[1, 0]
+    y, lows, highs = np.empty(z.size), np.zeros(z.size), np.full(z.size, np.inf)
+    for t in range(z.size):
+        x = m + s * z[t]
+        y[t] = abs(x) / (math.sqrt(1 + h * x * x) * max(1 + 0.5 * g * x, 0.5))
+    for _ in range(200):
+        unsettled = 0
+        for t in range(z.size):
+            x, v = m + s * z[t], y[t]
+            skew = g if x > 0 else -g
+            e = expm1(skew * v) / skew if abs(g) > 1e-100 else v
+            excess, inverse = log(e / abs(x)) + 0.5 * h * v * v, 1 / e
+            low, high = (lows[t], v) if excess > 0 else (v, highs[t])
+            slope, bend = inverse + skew + h * v, h - inverse * (inverse + skew)
+            step = excess * slope / max(slope * slope - 0.5 * excess * bend, 0.5 * slope * slope)
+            settled = abs(step) < 1e-5 * v  # The next error is its cube.
+            moved = min(v - step, 4 * v) if settled | ((low < v - step) & (v - step < high)) else 0.5 * (low + high)
+            ordinary = (abs(x) > 1e-100) & (abs(x) < 1e100)
+            y[t], lows[t], highs[t] = moved if ordinary else abs(x), low, high
+            unsettled += ordinary & (not settled)
+        if not unsettled:
+            break
+    for t in range(z.size):
+        y[t] = math.copysign(y[t], m + s * z[t])
     return y
 
 
 @kernel
-def _log_density(z: Array, normal: Array, g: float, h: float, moments: Array) -> tuple[Array, Array, Array]:
-    (_, m_by_g, m_by_h), (s, s_by_g, s_by_h) = moments[0], moments[1]
+def log_density(g: float, h: float, z: Array) -> Array:
+    moments, normal, rows = _moments(g, h), _normal(g, h, z), np.empty((4, z.size))
+    m_by_g, m_by_h, s, s_by_g, s_by_h = moments[0, 1], moments[0, 2], moments[1, 0], moments[1, 1], moments[1, 2]
     constant = math.log(s / math.sqrt(2 * math.pi))
-    value, by_z, by_shape = np.empty(z.size), np.empty(z.size), np.empty((z.size, 2))
+    value, by_z, by_g, by_h = rows[0], rows[1], rows[2], rows[3]
     for t in range(z.size):
         y = normal[t]
         ratio, slope = _exprel(g * y)
         e, e_by_g = y * ratio, y * y * slope
         growth = 1 + g * e
-        d = growth + h * y * e
-        value[t] = constant - 0.5 * (1 + h) * y * y - math.log(d)
-        by_y = -(1 + h) * y - (growth * (g + h * y) + h * e) / d
-        by_x = by_y * math.exp(-0.5 * h * y * y) / d
+        over_d = 1 / (growth + h * y * e)
+        value[t] = constant - 0.5 * (1 + h) * y * y + log(over_d)
+        by_y = -(1 + h) * y - (growth * (g + h * y) + h * e) * over_d
+        by_x = by_y * exp(-0.5 * h * y * y) * over_d
         by_z[t] = by_x * s
-        by_g = -(y * growth + (h * y + by_y) * e_by_g) / d
-        by_h = -0.5 * y * y - y * e * (1 + 0.5 * y * by_y) / d
-        by_shape[t, 0] = by_g + s_by_g / s + by_x * (m_by_g + s_by_g * z[t])
-        by_shape[t, 1] = by_h + s_by_h / s + by_x * (m_by_h + s_by_h * z[t])
-    return value, by_z, by_shape
+        in_g = -(y * growth + (h * y + by_y) * e_by_g) * over_d
+        in_h = -0.5 * y * y - y * e * (1 + 0.5 * y * by_y) * over_d
+        by_g[t] = in_g + s_by_g / s + by_x * (m_by_g + s_by_g * z[t])
+        by_h[t] = in_h + s_by_h / s + by_x * (m_by_h + s_by_h * z[t])
+    return rows
+
+
+@kernel
+def _downside(g: float, h: float) -> float:
+    """By quadrature over y, since the closed form cancels near g = 0."""
+    spread, y = 1 / (1 - 2 * h), np.empty(NODES.size)
+    low, high = 2 * min(g, 0.0) * spread - 8 * math.sqrt(spread), _normal(g, h, np.zeros(1))[0]
+    for k in range(y.size):
+        y[k] = low + 0.5 * (high - low) * (NODES[k] + 1)
+    z = _standardised(g, h, y)
+    for k in range(y.size):
+        y[k] = z[k] * z[k] * exp(-0.5 * y[k] * y[k]) * WEIGHTS[k]
+    return float(0.5 * (high - low) * total(y) / math.sqrt(2 * math.pi))
+
+
+@kernel
+def _downside_with_slopes(shape: Array) -> Array:
+    g, h, out = shape[0], shape[1], np.empty(3)
+    out[0] = _downside(g, h)
+    out[1] = (_downside(g + SHAPE_STEP, h) - out[0]) / SHAPE_STEP
+    out[2] = (_downside(g, h + SHAPE_STEP) - out[0]) / SHAPE_STEP
+    return out

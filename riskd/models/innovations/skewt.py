@@ -13,12 +13,13 @@ import math
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import digamma, stdtr, stdtrit
 
 from riskd.arrays import Array
-from riskd.models.innovations.base import Innovation, LogDensity
+from riskd.models import tdist
+from riskd.models.innovations.base import SHAPE_STEP, Innovation
 from riskd.models.kernel import kernel
 from riskd.models.likelihood import Parameter
+from riskd.models.vector import log
 
 
 class SkewedT(Innovation):
@@ -31,59 +32,96 @@ class SkewedT(Innovation):
     def __init__(self, nu: float, skew: float) -> None:
         super().__init__(nu, skew)
         self.nu, self.skew = float(nu), float(skew)
-        self.c = math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(math.pi * (nu - 2))
-        self.a = 4 * self.skew * self.c * (self.nu - 2) / (self.nu - 1)
-        self.b = math.sqrt(1 + 3 * self.skew**2 - self.a**2)
-        self._to_t = math.sqrt(nu / (nu - 2))  # From y, of variance 1, to Student's own scale.
 
-    def log_density(self, z: Array) -> LogDensity:
-        nu = self.nu
-        log_c_by_nu = 0.5 * float(digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / (nu - 2))
-        return LogDensity(*_log_density(z, nu, self.skew, self.a, self.b, self.c, log_c_by_nu))
+    @staticmethod
+    def density(shape: Array, z: Array) -> Array:
+        return log_density(shape[0], shape[1], z)
+
+    @staticmethod
+    def downside(shape: Array) -> Array:
+        return _downside_with_slopes(shape)
 
     def cdf(self, z: Array) -> Array:
-        centred = self.b * z + self.a
-        side = np.where(centred < 0, 1 - self.skew, 1 + self.skew)
-        tail = side * stdtr(self.nu, -np.abs(centred) / side * self._to_t)
-        return np.asarray(np.where(centred < 0, tail, 1 - tail))
+        return _cdf(self.nu, self.skew, z.ravel()).reshape(z.shape)
 
     def quantile(self, u: Array) -> Array:
-        left = u < (1 - self.skew) / 2
-        side = np.where(left, 1 - self.skew, 1 + self.skew)
-        distance = -side * stdtrit(self.nu, np.where(left, u, 1 - u) / side) / self._to_t
-        return np.asarray((np.where(left, -distance, distance) - self.a) / self.b)
-
-    def downside_variance(self) -> float:
-        """From the partial moments m0, m1, m2 of y up to z = 0, mirrored when lambda is positive."""
-        nu, a, side = self.nu, -abs(self.a), 1 + abs(self.skew)
-        k = a / side
-        m0 = float(stdtr(nu, k * self._to_t))
-        m1 = -(nu - 2 + k * k) / (nu - 1) * self.c * math.pow(1 + k * k / (nu - 2), -(nu + 1) / 2)
-        m2 = m0 + k * m1 * (nu - 1) / (nu - 2)
-        long_tail = side * (side * side * m2 - 2 * side * a * m1 + a * a * m0) / self.b**2
-        return long_tail if self.skew <= 0 else 1 - long_tail
+        return _quantile(self.nu, self.skew, u.ravel()).reshape(u.shape)
 
 
 @kernel
-def _log_density(
-    z: Array, nu: float, skew: float, a: float, b: float, c: float, log_c_by_nu: float
-) -> tuple[Array, Array, Array]:
+def _constants(nu: float, skew: float) -> tuple[float, float, float, float]:
+    """a, b, c, and the factor from y, of variance 1, to Student's own scale."""
+    to_t = math.sqrt(nu / (nu - 2))
+    c = tdist.peak(nu) * to_t
+    a = 4 * skew * c * (nu - 2) / (nu - 1)
+    return a, math.sqrt(1 + 3 * skew * skew - a * a), c, to_t
+
+
+@kernel
+def log_density(nu: float, skew: float, z: Array) -> Array:
+    a, b, c, _ = _constants(nu, skew)
+    log_c_by_nu = 0.5 * (tdist.digamma((nu + 1) / 2) - tdist.digamma(nu / 2) - 1 / (nu - 2))
     a_by_nu = a * (log_c_by_nu + 1 / (nu - 2) - 1 / (nu - 1))
     a_by_skew = 4 * c * (nu - 2) / (nu - 1)
     b_by_nu = -a * a_by_nu / b
     b_by_skew = (3 * skew - a * a_by_skew) / b
-    constant = math.log(b * c)
-    value, by_z, by_shape = np.empty(z.size), np.empty(z.size), np.empty((z.size, 2))
+    constant, left, right, spread = math.log(b * c), 1 / (1 - skew), 1 / (1 + skew), 1 / (nu - 2)
+    rows = np.empty((4, z.size))
+    value, by_z, by_nu, by_skew = rows[0], rows[1], rows[2], rows[3]
     for t in range(z.size):
-        sign = -1.0 if b * z[t] + a < 0 else 1.0
-        side = 1 + sign * skew
-        y = (b * z[t] + a) / side
-        log_core = math.log(1 + y * y / (nu - 2))
-        by_y = -(nu + 1) * y / (nu - 2 + y * y)
+        centred = b * z[t] + a
+        stretch = left if centred < 0 else right
+        y = centred * stretch
+        core = 1 + y * y * spread
+        log_core, by_y = log(core), -(nu + 1) * spread * y / core
+        y_by_nu = (b_by_nu * z[t] + a_by_nu) * stretch
+        y_by_skew = (b_by_skew * z[t] + a_by_skew - abs(y)) * stretch
         value[t] = constant - 0.5 * (nu + 1) * log_core
-        by_z[t] = by_y * b / side
-        y_by_nu = (b_by_nu * z[t] + a_by_nu) / side
-        y_by_skew = (b_by_skew * z[t] + a_by_skew - sign * y) / side
-        by_shape[t, 0] = b_by_nu / b + log_c_by_nu - 0.5 * log_core + by_y * (y_by_nu - 0.5 * y / (nu - 2))
-        by_shape[t, 1] = b_by_skew / b + by_y * y_by_skew
-    return value, by_z, by_shape
+        by_z[t] = by_y * b * stretch
+        by_nu[t] = b_by_nu / b + log_c_by_nu - 0.5 * log_core + by_y * (y_by_nu - 0.5 * y * spread)
+        by_skew[t] = b_by_skew / b + by_y * y_by_skew
+    return rows
+
+
+@kernel
+def _cdf(nu: float, skew: float, z: Array) -> Array:
+    (a, b, _, to_t), t = _constants(nu, skew), np.empty(z.size)
+    for i in range(z.size):
+        centred = b * z[i] + a
+        t[i] = centred / (1 - skew if centred < 0 else 1 + skew) * to_t
+    u = tdist.tail(nu, t)[0]
+    for i in range(z.size):
+        u[i] = (1 - skew) * u[i] if t[i] < 0 else 1 - (1 + skew) * u[i]
+    return u
+
+
+@kernel
+def _quantile(nu: float, skew: float, u: Array) -> Array:
+    (a, b, _, to_t), p = _constants(nu, skew), np.empty(u.size)
+    for i in range(u.size):
+        p[i] = u[i] / (1 - skew) if u[i] < (1 - skew) / 2 else (1 - u[i]) / (1 + skew)
+    z = tdist.beyond(nu, p)
+    for i in range(u.size):
+        z[i] = ((skew - 1 if u[i] < (1 - skew) / 2 else 1 + skew) * z[i] / to_t - a) / b
+    return z
+
+
+@kernel
+def _downside(nu: float, skew: float) -> float:
+    """From the partial moments m0, m1, m2 of y up to z = 0, mirrored when lambda is positive."""
+    (a, b, c, to_t), side = _constants(nu, -abs(skew)), 1 + abs(skew)
+    k = a / side
+    m0 = tdist.near_tail(nu, k * to_t)
+    m1 = -(nu - 2 + k * k) / (nu - 1) * c * math.pow(1 + k * k / (nu - 2), -(nu + 1) / 2)
+    m2 = m0 + k * m1 * (nu - 1) / (nu - 2)
+    long_tail = side * (side * side * m2 - 2 * side * a * m1 + a * a * m0) / (b * b)
+    return long_tail if skew <= 0 else 1 - long_tail
+
+
+@kernel
+def _downside_with_slopes(shape: Array) -> Array:
+    nu, skew, out = shape[0], shape[1], np.empty(3)
+    out[0] = _downside(nu, skew)
+    out[1] = (_downside(nu * (1 + SHAPE_STEP), skew) - out[0]) / (nu * SHAPE_STEP)
+    out[2] = (_downside(nu, skew + SHAPE_STEP) - out[0]) / SHAPE_STEP
+    return out

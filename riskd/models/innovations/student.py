@@ -1,10 +1,8 @@
 """Student's t scaled to variance 1, which is Hansen's skewed t with lambda = 0."""
 
-from dataclasses import replace
-
 from riskd.arrays import Array
-from riskd.models.innovations.base import LogDensity
-from riskd.models.innovations.skewt import SkewedT
+from riskd.models.innovations.base import SYMMETRIC
+from riskd.models.innovations.skewt import SkewedT, log_density
 
 
 class StudentT(SkewedT):
@@ -14,6 +12,10 @@ class StudentT(SkewedT):
     def __init__(self, nu: float) -> None:
         super().__init__(nu, 0.0)
 
-    def log_density(self, z: Array) -> LogDensity:
-        skewed = super().log_density(z)
-        return replace(skewed, by_shape=skewed.by_shape[:, :1].copy())
+    @staticmethod
+    def density(shape: Array, z: Array) -> Array:
+        return log_density(shape[0], 0.0, z)[:3]
+
+    @staticmethod
+    def downside(shape: Array) -> Array:
+        return SYMMETRIC

@@ -1,10 +1,8 @@
 """Tukey's h distribution, which is the g-and-h with g = 0."""
 
-from dataclasses import replace
-
 from riskd.arrays import Array
-from riskd.models.innovations.base import LogDensity
-from riskd.models.innovations.g_and_h import GAndH
+from riskd.models.innovations.base import SYMMETRIC
+from riskd.models.innovations.g_and_h import GAndH, log_density
 
 
 class TukeyH(GAndH):
@@ -14,9 +12,12 @@ class TukeyH(GAndH):
     def __init__(self, h: float) -> None:
         super().__init__(0.0, h)
 
-    def log_density(self, z: Array) -> LogDensity:
-        skewed = super().log_density(z)
-        return replace(skewed, by_shape=skewed.by_shape[:, 1:].copy())
+    @staticmethod
+    def density(shape: Array, z: Array) -> Array:
+        rows = log_density(0.0, shape[-1], z)
+        rows[2] = rows[3]
+        return rows[:3]
 
-    def downside_variance(self) -> float:
-        return 0.5
+    @staticmethod
+    def downside(shape: Array) -> Array:
+        return SYMMETRIC

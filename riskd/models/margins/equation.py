@@ -1,17 +1,19 @@
 """One asset's mean, variance and innovations as a single likelihood."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from riskd.arrays import Array
+from riskd.arrays import Array, Indices
 from riskd.models.innovations.base import Innovation
-from riskd.models.likelihood import Likelihood, Parameter
+from riskd.models.kernel import kernel
+from riskd.models.likelihood import Likelihood, Parameter, unconstrained
 from riskd.models.margins import mean, variance
 from riskd.models.registry import INNOVATIONS
+from riskd.models.vector import dot, total
 
-MOST_PERSISTENCE = 1.0 - 1e-6
 # Ranges for returns scaled to variance 1. The constraints add alpha + gamma >= 0 at each lag, and stationarity.
 RANGES = {
     "mu": (-1.0, 1.0),
@@ -21,12 +23,11 @@ RANGES = {
     **dict.fromkeys(("gamma", "gamma2"), (-1.0, 2.0)),
 }
 LAG_RANGE = (-5.0, 5.0)  # Wide, since near-collinear assets can lead one another with large offsetting terms.
-FALLS = np.array([[0.0, 1.0, 0.0, 1.0, 0.0, 0.0, 0.0], [0.0, 0.0, 1.0, 0.0, 1.0, 0.0, 0.0]])
 # (alpha, gamma, beta): a typical equity, a slow process, and one with a short memory. The likelihood can
-# peak near each, so all are tried: from the last parameters alone, VaR would depend on when the run began.
+# peak near each, so all are tried.
 FRESH_STARTS = ((0.03, 0.08, 0.90), (0.003, 0.003, 0.994), (0.10, 0.0, 0.10))
 # (phi1, theta1) nearly cancel in returns, and the likelihood can peak at either end of that ridge.
-ARMA_STARTS = ((0.8, -0.8), (-0.8, 0.8), (0.97, -0.97), (-0.97, 0.97))
+ARMA_STARTS = tuple((side * phi, -side * phi) for phi in (0.5, 0.8, 0.92, 0.97, 0.99) for side in (1, -1))
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Structure:
     decay: float
     presample: str
 
-    @property
+    @cached_property
     def family(self) -> type[Innovation]:
         return INNOVATIONS[self.innovations]
 
@@ -54,30 +55,56 @@ class Structure:
     def names(self) -> tuple[str, ...]:
         return (*self.mean, *self.variance, *(parameter.name for parameter in self.family.shape))
 
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (
+            *(Parameter(name, *RANGES.get(name, LAG_RANGE)) for name in (*self.mean, *self.variance)),
+            *self.family.shape,
+        )
 
-@dataclass(frozen=True)
-class Filtered:
+    @cached_property
+    def free(self) -> Indices:
+        """The places in theta that are estimated."""
+        return np.array([variance.NAMES.index(name) for name in self.variance], dtype=np.intp)
+
+    @cached_property
+    def fixed(self) -> Array:
+        """theta, where it is not estimated."""
+        return variance.ewma(self.decay) if self.order is None else np.zeros(len(variance.NAMES))
+
+    @cached_property
+    def starts(self) -> Array:
+        """Rows, for returns of mean 0."""
+        shape = {p.name: value for p, value in zip(self.family.shape, self.family.start, strict=True)}
+        points = [{**shape, **self._variance_start(*start)} for start in FRESH_STARTS]
+        points = points[:1] if self.order is None else points
+        if "beta2" in self.variance:  # The memory can sit in either lag.
+            points.append({**points[0], "beta": 0.1 * points[0]["beta"], "beta2": 0.9 * points[0]["beta"]})
+        if mean.MOVING_AVERAGE in self.mean:
+            points += [{**points[0], "phi1": phi, mean.MOVING_AVERAGE: theta} for phi, theta in ARMA_STARTS]
+        return np.array([[point.get(name, 0.0) for name in self.names] for point in points])
+
+    def _variance_start(self, alpha: float, gamma: float, beta: float) -> dict[str, float]:
+        if "gamma" not in self.variance:
+            alpha, gamma = alpha + gamma / 2, 0.0
+        beta = beta if "beta" in self.variance else 0.0
+        return {"omega": 1.0 - alpha - gamma / 2 - beta, "alpha": alpha, "gamma": gamma, "beta": beta}
+
+
+structure_of = lru_cache(maxsize=1024)(Structure)  # So that its properties are worked out once.
+
+
+class Filtered(NamedTuple):
     e: Array
-    e_by: Array
-    start: float
-    start_by: Array
     h: Array  # With tomorrow's at the end.
     z: Array
     carry: float
 
 
-def run(values: Array, theta: Array, returns: Array, x: Array, backcast: float | None) -> Filtered:
-    """The mean with these values, then the variance. Without a backcast it starts at the mean squared residual."""
-    e, e_by = mean.residuals(values, returns, x)
-    if backcast is None and e.size:
-        start, start_by = float(e @ e) / e.size, 2.0 * (e @ e_by) / e.size
-    else:
-        start, start_by = backcast or 0.0, np.zeros(values.size)
-    return Filtered(e, e_by, start, start_by, *variance.run_filter(theta, e, start))
-
-
-def presample(rule: str, returns: Array) -> float | None:
-    return variance.backcast(returns) if rule == "backcast" else None
+def run(values: Array, theta: Array, returns: Array, x: Array, rule: str) -> Filtered:
+    """The mean with these values, then the variance."""
+    e = mean.residuals(values, returns, x)[0]
+    return Filtered(e, *variance.run_filter(theta, e, _opening(e, _backcast(rule, returns))))
 
 
 class Equation:
@@ -85,68 +112,82 @@ class Equation:
 
     def __init__(self, structure: Structure, returns: Array, x: Array) -> None:
         self.structure, self.returns, self.x = structure, returns, x
-        self._family, self._backcast = structure.family, presample(structure.presample, returns)
-        self._free = np.array([variance.NAMES.index(name) for name in structure.variance], dtype=np.intp)
-        self._fixed = variance.ewma(structure.decay) if structure.order is None else np.zeros(len(variance.NAMES))
-        self._means, self._shape = len(structure.mean), len(structure.mean) + self._free.size
-        self._falls = FALLS[: structure.order[1] if structure.order else 0]
-        ranges = [Parameter(name, *RANGES.get(name, LAG_RANGE)) for name in structure.names[: self._shape]]
-        self.likelihood = Likelihood((*ranges, *self._family.shape), self.loglik, self._constraints)
+        self._backcast, self._means = _backcast(structure.presample, returns), len(structure.mean)
+        self._shape = self._means + structure.free.size
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(
+            self.structure.parameters, self.loglik, self._limits if self.structure.order else unconstrained
+        )
 
     def theta(self, values: Array) -> Array:
-        theta = self._fixed.copy()
-        theta[self._free] = values[self._means : self._shape]
-        return theta
+        return _theta(values, self._means, self.structure.free, self.structure.fixed)
 
     def innovation(self, values: Array) -> Innovation:
-        return self._family(*values[self._shape :].tolist())
+        return self.structure.family(*values[self._shape :].tolist())
 
     def filtered(self, values: Array) -> Filtered:
-        return run(values[: self._means], self.theta(values), self.returns, self.x, self._backcast)
+        return run(values[: self._means], self.theta(values), self.returns, self.x, self.structure.presample)
 
     def loglik(self, values: Array) -> tuple[float, Array]:
         """The log-likelihood and each day's analytic score."""
-        f = self.filtered(values)
-        density, scores = self.innovation(values).log_density(f.z), np.empty((f.z.size, values.size))
-        variance.scores(self.theta(values), self._free, f.e, f.e_by, f.start, f.start_by, f.h, density.by_z, scores)
-        scores[:, self._shape :] = density.by_shape
-        return float(density.value.sum() - 0.5 * np.log(f.h[:-1]).sum()), scores
+        structure = self.structure
+        z, theta, rest = _forward(
+            values, self._means, structure.free, structure.fixed, self.returns, self.x, self._backcast
+        )
+        loglik, scores = variance.scores(
+            theta, structure.free, *rest, structure.family.density(values[self._shape :], z)
+        )
+        return loglik, scores.T
 
     def persistence(self, values: Array) -> float:
-        downside = self.innovation(values).downside_variance() if self._falls.size else 0.5
-        return float(variance.persistence_weights(downside) @ self.theta(values))
+        return variance.persistence(self.theta(values), self.structure.family.downside(values[self._shape :])[0])
 
-    def starts(self) -> list[Array]:
+    def starts(self) -> Array:
+        starts = self.structure.starts.copy()
+        if "mu" in self.structure.mean:
+            starts[:, 0] = total(self.returns) / self.returns.size
+        return starts
+
+    def _limits(self, values: Array) -> tuple[Array, Array]:
         structure = self.structure
-        shape = {p.name: value for p, value in zip(self._family.shape, self._family.start, strict=True)}
-        points = [{"mu": self.returns.mean(), **shape, **self._variance_start(*start)} for start in FRESH_STARTS]
-        points = points[:1] if structure.order is None else points
-        if "beta2" in structure.variance:  # The memory can sit in either lag.
-            points.append({**points[0], "beta": 0.1 * points[0]["beta"], "beta2": 0.9 * points[0]["beta"]})
-        if mean.MOVING_AVERAGE in structure.mean:
-            points += [{**points[0], "phi1": phi, mean.MOVING_AVERAGE: theta} for phi, theta in ARMA_STARTS]
-        return [np.array([point.get(name, 0.0) for name in structure.names]) for point in points]
+        return _limits(
+            values, self._means, structure.free, structure.fixed, structure.family.downside(values[self._shape :])
+        )
 
-    def _variance_start(self, alpha: float, gamma: float, beta: float) -> dict[str, float]:
-        if "gamma" not in self.structure.variance:
-            alpha, gamma = alpha + gamma / 2, 0.0
-        beta = beta if "beta" in self.structure.variance else 0.0
-        return {"omega": 1.0 - alpha - gamma / 2 - beta, "alpha": alpha, "gamma": gamma, "beta": beta}
 
-    def _constraints(self, values: Array) -> tuple[Array, Array]:
-        if not self._free.size:
-            return np.empty(0), np.empty((0, values.size))
-        theta, downside = self.theta(values), 0.5
-        jacobian = np.zeros((len(self._falls) + 1, values.size))
-        if self._falls.size:
-            downside = self.innovation(values).downside_variance()
-            for k in range(self._shape, values.size):
-                nudged = values.copy()
-                nudged[k] += 1e-6
-                change = (self.innovation(nudged).downside_variance() - downside) / 1e-6
-                jacobian[-1, k] = -(theta[3] + theta[4]) * change
-        rows = np.vstack([self._falls, -variance.persistence_weights(downside)])
-        jacobian[:, self._means : self._shape] = rows[:, self._free]
-        slack = rows @ theta
-        slack[-1] += MOST_PERSISTENCE
-        return slack, jacobian
+def _backcast(rule: str, returns: Array) -> float:
+    return variance.backcast(returns) if rule == "backcast" else np.nan
+
+
+@kernel
+def _opening(e: Array, backcast: float) -> float:
+    """Without a backcast, the variance starts at the mean squared residual."""
+    return dot(e, e) / max(e.size, 1) if np.isnan(backcast) else backcast
+
+
+@kernel
+def _theta(values: Array, means: int, free: Indices, fixed: Array) -> Array:
+    theta = fixed.copy()
+    for k in range(free.size):
+        theta[free[k]] = values[means + k]
+    return theta
+
+
+@kernel
+def _forward(
+    values: Array, means: int, free: Indices, fixed: Array, returns: Array, x: Array, backcast: float
+) -> tuple[Array, Array, tuple[Array, Array, float, Array, Array]]:
+    """z, theta, and what else `variance.scores` takes."""
+    theta, (e, e_by) = _theta(values, means, free, fixed), mean.residuals(values[:means], returns, x)
+    start, start_by = _opening(e, backcast), np.zeros(means)
+    for k in range(means if np.isnan(backcast) else 0):
+        start_by[k] = 2.0 * dot(e, e_by[k]) / e.size
+    h, z, _ = variance.run_filter(theta, e, start)
+    return z, theta, (e, e_by, start, start_by, h)
+
+
+@kernel
+def _limits(values: Array, means: int, free: Indices, fixed: Array, downside: Array) -> tuple[Array, Array]:
+    return variance.limits(_theta(values, means, free, fixed), free, downside, means, values.size)

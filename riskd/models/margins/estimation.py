@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskd.arrays import Array
+from riskd.models import vector
 from riskd.models.base import NOT_CONVERGED, Component, Fit, named
 from riskd.models.combinations import EMPIRICAL, RISKMETRICS_DECAY
 from riskd.models.innovations import empirical
-from riskd.models.likelihood import std_errors
 from riskd.models.margins import sensitivity, variance
 from riskd.models.margins.equation import Structure
 from riskd.models.margins.selection import Selected, Solution, select
@@ -47,15 +46,15 @@ def enough_returns(spec: ModelSpec) -> int:
 
 def data_problem(spec: ModelSpec, window: Window, asset: int) -> str | None:
     """Why no model of this asset's volatility should be fitted."""
-    priced, usable = (column[np.isfinite(column)] for column in (window.returns[:, asset], window.observed[:, asset]))
-    zero_share = float((priced == 0.0).mean()) if priced.size else 0.0
+    returns, usable = window.returns[:, asset], window.series(asset)
+    zero_share = np.count_nonzero(returns == 0.0) / (np.count_nonzero(np.isfinite(returns)) or 1)
     if zero_share == 1.0:
         return "the price never changes in the window, so no risk is measured for it"
     if zero_share > MOST_ZERO_SHARE:
         return f"{zero_share:.0%} of the returns are zero"
     if usable.size < enough_returns(spec):
         return f"only {usable.size} returns, and a fit needs {enough_returns(spec)}"
-    if usable.std() <= 1e-6 * abs(usable.mean()):
+    if vector.deviation(usable) <= 1e-6 * abs(usable[0]):
         return "every return is the same"
     return None
 
@@ -76,7 +75,7 @@ def _described(spec: ModelSpec, window: Window, asset: int, selected: Selected) 
     solution = selected.solution
     equation, values, nobs = solution.equation, solution.estimate.values, solution.equation.returns.size
     parameters = named(equation.structure.names, values * selected.units)
-    errors = named(equation.structure.names, std_errors(solution.influence) * selected.units)
+    errors = named(equation.structure.names, solution.std_errors * selected.units)
     if equation.structure.order is None:
         parameters["decay"] = spec.decay
     if spec.tails == "pareto":
@@ -86,7 +85,7 @@ def _described(spec: ModelSpec, window: Window, asset: int, selected: Selected) 
         errors |= named(empirical.TAIL_NAMES, tails[1])
 
     notes = _warnings(solution, parameters)
-    if stale := int(window.stale[:, asset].sum()):
+    if stale := np.count_nonzero(window.stale[:, asset]):
         notes.append(f"{stale} days of unchanged prices were left out of the fit")
     component = Component(
         name=window.symbols[asset],
@@ -122,7 +121,7 @@ def _warnings(solution: Solution, parameters: dict[str, float]) -> list[str]:
         notes.append("the fit barely reacts to shocks, so EWMA volatility is its floor")
     if equation.structure.order and equation.persistence(values) > 0.9995:
         notes.append("persistence is at its limit of 1, so volatility shocks do not fade")
-    if _is_explosive(np.array([parameters.get(f"phi{lag}", 0.0) for lag in range(1, 6)])):
+    if _is_explosive([parameters.get(f"phi{lag}", 0.0) for lag in range(1, 6)]):
         notes.append("the mean is not stationary, so doubt the longer horizons")
     # Many degrees of freedom, or a small h, only mean normal tails.
     limits = [(p.name, p.lower) for p in equation.structure.family.shape if p.name != "h"]
@@ -132,8 +131,8 @@ def _warnings(solution: Solution, parameters: dict[str, float]) -> list[str]:
     return notes + [f"{name} is at its limit of {end:g}" for name, end in reached]
 
 
-def _is_explosive(phi: Array) -> bool:
-    return bool(phi.any() and np.abs(np.roots([1.0, *-phi])).max() >= 1.0)
+def _is_explosive(phi: list[float]) -> bool:
+    return sum(map(abs, phi)) >= 1.0 and bool(np.abs(np.roots([-1.0, *phi])).max() >= 1.0)
 
 
 def _ewma(window: Window, asset: int, problem: str) -> Component:
@@ -142,7 +141,7 @@ def _ewma(window: Window, asset: int, problem: str) -> Component:
         name=window.symbols[asset],
         family="ewma-t",
         parameters={"mu": 0.0, "omega": 0.0, **weights, "nu": FALLBACK_NU},
-        nobs=int(np.isfinite(window.observed[:, asset]).sum()),
+        nobs=window.series(asset).size,
         estimated_on=window.as_of,
         fallback=f"{problem}; using EWMA volatility with t innovations",
     )

@@ -12,9 +12,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from riskd.arrays import Array
+from riskd.models.kernel import kernel
+from riskd.models.vector import remember
 from riskd.models.window import Window
 
 MOVING_AVERAGE = "theta1"
@@ -34,26 +35,31 @@ def terms_among(parameters: Mapping[str, float]) -> tuple[str, ...]:
 
 
 def regressors(names: Sequence[str], window: Window, asset: int) -> Array:
-    """The asset's observed days x the terms other than the moving average."""
-    seen = np.isfinite(window.observed[:, asset])
-    lags = [_lag(name, window.symbols, asset) for name in names if LAG.fullmatch(name)]
+    """The terms other than the moving average x the asset's observed days."""
+    lags = [_lag(name, window.symbols, asset) for name in names if name.startswith("phi")]
     shared = any(source != asset for _, source in lags)
-    returns = _complete_days(window) if shared else window.observed[seen]
-    columns = [np.concatenate([np.zeros(lag), returns[:, source]])[: len(returns)] for lag, source in lags]
-    columns = [np.ones(len(returns)), *columns] if "mu" in names else columns
-    x = np.array(columns).reshape(len(columns), len(returns))
-    return np.ascontiguousarray(x.T[seen] if shared else x.T)
+    series = _complete_days(window).T if shared else {asset: window.series(asset)}
+    x = np.ones((("mu" in names) + len(lags), len(series[asset])))
+    for row, (lag, source) in zip(x[len(x) - len(lags) :], lags, strict=True):
+        row[:lag], row[lag:] = 0.0, series[source][:-lag]
+    return np.ascontiguousarray(x[:, window.seen[:, asset]]) if shared else x
 
 
+@kernel
 def residuals(values: Array, returns: Array, x: Array) -> tuple[Array, Array]:
-    """e, and its derivatives in the values. One value more than `x` has columns is the moving average."""
-    e = returns - x @ values[: x.shape[1]]
-    if values.size == x.shape[1]:
-        return e, -x
-    recursion = [1.0, values[-1]]
-    e = lfilter([1.0], recursion, e)
-    before = np.concatenate([[0.0], e[:-1]])
-    return e, np.ascontiguousarray(lfilter([1.0], recursion, -np.column_stack([x, before]), axis=0))
+    """e, and a row for its derivative in each value. One value more than `x` has rows is the moving average."""
+    e, e_by = returns.copy(), np.zeros((values.size, returns.size))
+    for k in range(len(x)):
+        value, term, by = values[k], x[k], e_by[k]
+        for t in range(e.size):
+            e[t] -= value * term[t]
+            by[t] = -term[t]
+    if values.size > len(x):
+        for t in range(1, e.size):
+            e[t] -= values[-1] * e[t - 1]
+            e_by[-1, t] = -e[t - 1]
+        remember(e_by, -values[-1], 0.0)
+    return e, e_by
 
 
 @dataclass(frozen=True)

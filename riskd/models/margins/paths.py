@@ -8,14 +8,14 @@ from itertools import compress
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from riskd.arrays import Array
 from riskd.errors import listing
 from riskd.models.base import Component
 from riskd.models.combinations import EMPIRICAL, RISKMETRICS_DECAY
 from riskd.models.innovations.base import Innovation
-from riskd.models.innovations.empirical import Empirical
+from riskd.models.innovations.empirical import Empirical, rank_probabilities
+from riskd.models.kernel import kernel
 from riskd.models.margins import equation, mean, variance
 from riskd.models.registry import INNOVATIONS
 from riskd.models.spec import ModelSpec
@@ -43,12 +43,14 @@ class Margins:
     @classmethod
     def filtered(cls, spec: ModelSpec, components: Sequence[Component], window: Window) -> "Margins":
         theta = np.array([variance.coefficients(part.parameters) for part in components])
-        residuals, (volatilities, carries, shocks) = np.full(window.returns.shape, np.nan), np.zeros((3, len(theta)))
+        residuals, (volatilities, carries, shocks) = (
+            np.full(window.returns.shape, np.nan, order="F"),
+            np.zeros((3, len(theta))),
+        )
         for asset, part in enumerate(components):
-            seen, terms = np.isfinite(window.observed[:, asset]), mean.terms_among(part.parameters)
-            returns, values = window.observed[seen, asset], np.array([part.parameters[name] for name in terms])
-            x, start = mean.regressors(terms, window, asset), equation.presample(spec.presample, returns)
-            run = equation.run(values, theta[asset], returns, x, start)
+            seen, terms = window.seen[:, asset], mean.terms_among(part.parameters)
+            values, x = np.array([part.parameters[name] for name in terms]), mean.regressors(terms, window, asset)
+            run = equation.run(values, theta[asset], window.series(asset), x, spec.presample)
             residuals[seen, asset], volatilities[asset], carries[asset] = run.z, math.sqrt(run.h[-1]), run.carry
             shocks[asset] = run.e[-1:].sum()
         estimated = theta[:, 0] > 0.0
@@ -74,35 +76,43 @@ class Margins:
 
     def normal_scores(self) -> Array:
         """Each synchronous residual's probability as a normal score, bounded so that densities stay finite."""
-        u = np.empty(self.residuals.shape)
+        u = np.empty_like(self.residuals)
         for asset, (innovation, z) in enumerate(zip(self.innovations, self.residuals.T, strict=True)):
-            if isinstance(innovation, Empirical):
-                u[:, asset] = rankdata(z, nan_policy="omit") / (innovation.ordered.size + 1)
-            else:
-                u[:, asset] = innovation.cdf(z)
+            u[:, asset] = rank_probabilities(z) if isinstance(innovation, Empirical) else innovation.cdf(z)
         return np.where(self.window.synchronous, np.clip(ndtri(u), -NORMAL_REACH, NORMAL_REACH), np.nan)
 
-    def paths(self, days: Iterable[Sequence[Array] | Array]) -> Iterator[Array]:
+    def paths(self, days: Iterable[Array]) -> Iterator[Array]:
         """Each day's assets x paths log returns, from its assets x paths innovations."""
         h = carry = np.empty(0)
-        means, bounds = self.means, return_bounds(self.window, self.volatilities, 1)
-        for innovations in days:
+        means = self.means
+        for z in days:
             if not h.size:
-                h, carry = (np.repeat(v[:, None], len(innovations[0]), 1) for v in (self.volatilities**2, self.carries))
-            shocks = np.empty_like(h)
-            for asset, z in enumerate(innovations):
-                variance.advance(self.theta[asset], bounds[asset], z, h[asset], carry[asset], shocks[asset])
-            returns, means = means.step(shocks)
+                h, carry = (np.repeat(v[:, None], z.shape[1], 1) for v in (self.volatilities**2, self.carries))
+            returns, means = means.step(variance.advance(self.theta, self._bounds, np.ascontiguousarray(z), h, carry))
             yield returns
 
-    def simulate(self, days: Iterable[Sequence[Array] | Array]) -> Array:
+    def simulate(self, days: Iterable[Array], horizon: int) -> Array:
         """The paths' total log returns."""
+        if horizon == 1:  # No later day needs the state.
+            (z,) = days
+            return _one_day(np.ascontiguousarray(z), self.volatilities, self._bounds, *self._tomorrow)
         paths = self.paths(days)
-        total, horizon = next(paths).copy(), 1
+        total = next(paths).copy()
         for returns in paths:
             total += returns
-            horizon += 1
         return capped(total, self.window, self.volatilities, horizon)
+
+    @cached_property
+    def _bounds(self) -> Array:
+        return return_bounds(self.window, self.volatilities, 1)
+
+    @cached_property
+    def _tomorrow(self) -> tuple[Array, Array]:
+        """Each asset's mean return, and its cap."""
+        shape = len(self.volatilities), 1
+        return self.means.step(np.zeros(shape))[0].ravel(), capped(
+            np.full(shape, np.inf), self.window, self.volatilities, 1
+        ).ravel()
 
     def _innovation(self, asset: int) -> Innovation | Empirical:
         part = self.components[asset]
@@ -130,3 +140,13 @@ def capped(total: Array, window: Window, volatilities: Array, horizon: int) -> A
     """Assets x paths total log returns, with rises held to their bound."""
     bounds = np.minimum(return_bounds(window, volatilities, horizon), np.where(window.linear, UNBOUNDED, LARGEST_RISE))
     return np.minimum(total, bounds[:, None])
+
+
+@kernel
+def _one_day(z: Array, volatilities: Array, bounds: Array, means: Array, caps: Array) -> Array:
+    returns = np.empty(z.shape)
+    for i in range(len(z)):
+        volatility, bound, centre, cap = volatilities[i], bounds[i], means[i], caps[i]
+        for path in range(z.shape[1]):
+            returns[i, path] = min(centre + min(max(volatility * z[i, path], -bound), bound), cap)
+    return returns

@@ -3,29 +3,36 @@
 The choices are made in turn, as Cerrato and others (2015) do: the mean's lags, the variance's orders, the innovations.
 """
 
+import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any
+from weakref import ref
 
 import numpy as np
 
 from riskd.arrays import Array
+from riskd.models import vector
 from riskd.models.combinations import AUTO, EMPIRICAL, most_lags
-from riskd.models.likelihood import Estimate
+from riskd.models.likelihood import Estimate, std_errors
 from riskd.models.margins import mean
-from riskd.models.margins.equation import Equation, Structure
+from riskd.models.margins.equation import FRESH_STARTS, Equation, Structure, structure_of
 from riskd.models.registry import INNOVATIONS
 from riskd.models.spec import ModelSpec
 from riskd.models.window import Window
+
+REMEMBERED_MARGINS = 20_000  # About 2 KB each.
 
 
 @dataclass(frozen=True)
 class Solution:
     equation: Equation
     estimate: Estimate
+    weights: Array  # From a day's scores to its influence on the estimates.
+    std_errors: Array
 
     @property
     def bic(self) -> float:
@@ -33,7 +40,7 @@ class Solution:
 
     @cached_property
     def influence(self) -> Array:
-        return self.equation.likelihood.influence(self.estimate.values)
+        return self.equation.loglik(self.estimate.values)[1] @ self.weights
 
 
 @dataclass(frozen=True)
@@ -45,18 +52,19 @@ class Selected:
 
 def select(spec: ModelSpec, window: Window, asset: int) -> Selected | None:
     """None if a step has no candidate that converges."""
-    others = [symbol for column, symbol in enumerate(window.symbols) if column != asset]
+    others = [symbol for column, symbol in enumerate(window.symbols) if column != asset] if spec.mean == "var" else []
     lags = range(most_lags(spec.mean, len(window.symbols)) + 1) if isinstance(spec.lags, str) else [spec.lags]
     means = [mean.terms(spec.mean, count, others) for count in lags]
     orders, families = _orders(spec), _families(spec)
 
-    structure, best = Structure(means[0], orders[0], families[0], spec.decay, spec.presample), None
     steps: list[tuple[str, Sequence[Any]]] = [("mean", means), ("order", orders), ("innovations", families)]
-    for field, options in [step for step in steps if len(step[1]) > 1] or steps[:1]:
-        found = [_fit(replace(structure, **{field: option}), window, asset) for option in options]
+    chosen, best = {part: options[0] for part, options in steps}, None
+    for part, options in [step for step in steps if len(step[1]) > 1] or steps[:1]:
+        structures = [structure_of(*(chosen | {part: own}).values(), spec.decay, spec.presample) for own in options]
+        found = [_fit(structure, window, asset) for structure in structures]
         if not (best := min(filter(None, found), key=lambda selected: selected.solution.bic, default=None)):
             return None
-        structure = best.solution.equation.structure
+        chosen[part] = getattr(best.solution.equation.structure, part)
     return best
 
 
@@ -78,22 +86,36 @@ def _families(spec: ModelSpec) -> list[str]:
 
 
 def _fit(structure: Structure, window: Window, asset: int) -> Selected | None:
-    returns = window.observed[:, asset]
-    returns, x = returns[np.isfinite(returns)], mean.regressors(structure.mean, window, asset)
-    scale, sizes = float(returns.std()), np.sqrt((x**2).mean(axis=0))
-    # Own lags share the returns' scale, so that the bounds on phi1 hold for the stored value.
-    own = np.array([name != "mu" and "[" not in name for name in structure.mean[: x.shape[1]]], dtype=bool)
-    sizes = np.where(own | (sizes == 0.0), scale, sizes)
-    units = np.array([scale**2 if name == "omega" else 1.0 for name in structure.names])
-    units[: sizes.size] = scale / sizes
-    solution = solve(structure, (returns / scale).tobytes(), (x / sizes).tobytes())
-    return Selected(solution, scale, units) if solution else None
+    returns, x = window.series(asset), mean.regressors(structure.mean, window, asset)
+    scale, units = vector.deviation(returns), np.ones(len(structure.names))
+    for place, (name, row) in enumerate(zip(structure.mean, x, strict=False)):
+        # Own lags share the returns' scale, so that the bounds on phi1 hold for the stored value.
+        size = 1.0 if name == "mu" else ("[" in name and math.sqrt(row @ row / row.size)) or scale
+        row /= size
+        units[place] = scale / size
+    if structure.order:
+        units[len(structure.mean)] = scale**2
+    equation = Equation(structure, returns / scale, x)
+    found = solve(_Asked(structure, hashlib.sha256(equation.returns.tobytes() + x.tobytes()).digest(), ref(equation)))
+    return Selected(Solution(equation, *found), scale, units) if found else None
 
 
-@lru_cache(maxsize=1024)
-def solve(structure: Structure, returns: bytes, x: bytes) -> Solution | None:
+@dataclass(frozen=True)
+class _Asked:
+    """An equation as a key that does not keep its data alive."""
+
+    structure: Structure
+    digest: bytes
+    equation: "ref[Equation]" = field(compare=False)
+
+
+@lru_cache(maxsize=REMEMBERED_MARGINS)
+def solve(asked: _Asked) -> tuple[Estimate, Array, Array] | None:
     """Remembered, because models and portfolios share margins."""
-    data = np.frombuffer(returns)
-    equation = Equation(structure, data, np.frombuffer(x).reshape(data.size, -1 if x else 0))
-    estimate = equation.likelihood.best(equation.starts())
-    return Solution(equation, estimate) if estimate else None
+    equation = asked.equation()
+    assert equation is not None
+    likelihood = equation.likelihood
+    if not (estimate := likelihood.best(equation.starts(), rugged=len(asked.structure.starts) > len(FRESH_STARTS))):
+        return None
+    sandwich = likelihood.sandwich(estimate.values, step=1e-6)  # The scores are analytic.
+    return estimate, sandwich.weights, std_errors(sandwich.influence)

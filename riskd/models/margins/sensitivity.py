@@ -1,7 +1,7 @@
 """How the error in a fitted margin reaches whatever is estimated next from its normal scores.
 
-Given the derivatives of some quantities in each day's normal score, each of these returns the change in those
-quantities that each day makes through the margin. Both arrays are the margin's own days x quantities.
+Given a quantity's derivative in each day's normal score, each of these returns the change that each day makes to
+that quantity through the margin. Both are over the margin's own days.
 """
 
 import math
@@ -10,10 +10,9 @@ from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from riskd.arrays import Array
-from riskd.models.likelihood import std_errors
+from riskd.models.innovations.empirical import rank_probabilities
 from riskd.models.margins.selection import Solution
 from riskd.models.table import NORMAL_REACH
 
@@ -28,19 +27,25 @@ def none(by_scores: Array) -> Array:
 def through_parameters(solution: Solution) -> Sensitivity:
     """The off-diagonal blocks of the two-stage Hessian (Bastianin, 2009, eq. 15)."""
     equation, values = solution.equation, solution.estimate.values
-    errors = np.nan_to_num(std_errors(solution.influence))
-
-    def scores(at: Array) -> Array:
-        probabilities = equation.innovation(at).cdf(equation.filtered(at).z)
-        return np.asarray(np.clip(ndtri(probabilities), -NORMAL_REACH, NORMAL_REACH))
+    known = solution.std_errors > 0.0
 
     @cache  # And not before, since a lone asset or a replay never asks.
-    def slopes() -> Array:
-        """Parameters x days."""
-        centre, steps = scores(values), np.diag(1e-5 * errors)[errors > 0.0]
-        return np.array([(scores(values + step) - centre) / step.sum() for step in steps]).reshape(-1, centre.size)
+    def factors() -> tuple[Array, Array]:
+        """Each day's influence on the parameters, and their slopes in each day's normal score."""
+        innovation, z = equation.innovation(values), equation.filtered(values).z
+        u, density, rows = innovation.cdf(z), np.exp(innovation.log_density(z).value), []
+        for place in np.flatnonzero(known):
+            moved, step = values.copy(), 1e-5 * solution.std_errors[place]
+            moved[place] += step
+            if place < values.size - len(innovation.shape):
+                rows.append(density * (equation.filtered(moved).z - z) / step)
+            else:
+                rows.append((equation.innovation(moved).cdf(z) - u) / step)
+        scores = np.clip(ndtri(u), -NORMAL_REACH, NORMAL_REACH)
+        slopes = np.reshape(rows, (-1, z.size)) * (_score_by_u(scores) * (np.abs(scores) < NORMAL_REACH))
+        return solution.influence[:, known], slopes
 
-    return lambda by_scores: solution.influence[:, errors > 0.0] @ (slopes() @ by_scores)
+    return lambda by_scores: factors()[0] @ (factors()[1] @ by_scores)
 
 
 def through_ranks(residuals: Array) -> Sensitivity:
@@ -49,12 +54,15 @@ def through_ranks(residuals: Array) -> Sensitivity:
     The filter's own error does not reach the copula when ranks are taken (Chen and Fan, 2006).
     """
     order = np.argsort(residuals, kind="stable")
-    u = rankdata(residuals) / (residuals.size + 1)
-    score_by_u = math.sqrt(2.0 * math.pi) * np.exp(0.5 * ndtri(u) ** 2)
+    score_by_u = _score_by_u(ndtri(rank_probabilities(residuals)))
 
     def effect(by_scores: Array) -> Array:
-        by_u, above = by_scores * score_by_u[:, None], np.empty_like(by_scores)
-        above[order] = by_u[order][::-1].cumsum(axis=0)[::-1]
-        return np.asarray((above - above.mean(axis=0)) / (residuals.size + 1))
+        by_u, above = by_scores * score_by_u, np.empty_like(by_scores)
+        above[order] = by_u[order][::-1].cumsum()[::-1]
+        return np.asarray((above - above.mean()) / (residuals.size + 1))
 
     return effect
+
+
+def _score_by_u(scores: Array) -> Array:
+    return np.asarray(math.sqrt(2.0 * math.pi) * np.exp(0.5 * scores**2))

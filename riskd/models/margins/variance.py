@@ -14,10 +14,12 @@ import numpy as np
 
 from riskd.arrays import Array, Indices
 from riskd.models.kernel import kernel
+from riskd.models.vector import log_total, remember, total
 
 NAMES = ("omega", "alpha", "alpha2", "gamma", "gamma2", "beta", "beta2")
 BACKCAST_DAYS = 75
 BACKCAST_DECAY = 0.94
+MOST_PERSISTENCE = 1.0 - 1e-6
 SMALLEST_VARIANCE = 1e-30  # Keeps the residuals of a constant series finite.
 
 
@@ -32,17 +34,19 @@ def coefficients(parameters: Mapping[str, float]) -> Array:
     return np.array([parameters.get(name, 0.0) for name in NAMES])
 
 
+@kernel
 def backcast(returns: Array) -> float:
     """An exponentially weighted mean of the first squared residuals: the variance where the window opens."""
-    if not returns.size:
-        return 0.0
-    first = returns[:BACKCAST_DAYS] - returns.mean()
-    return float(np.average(first**2, weights=BACKCAST_DECAY ** np.arange(first.size)))
+    mean, squares, weights, weight = total(returns) / returns.size, 0.0, 0.0, 1.0
+    for value in returns[:BACKCAST_DAYS]:
+        squares, weights, weight = squares + weight * (value - mean) ** 2, weights + weight, weight * BACKCAST_DECAY
+    return squares / weights if weights else 0.0
 
 
-def persistence_weights(downside_variance: float) -> Array:
-    """The process is stationary while these, times theta, sum to less than 1."""
-    return np.array([0.0, 1.0, 1.0, downside_variance, downside_variance, 1.0, 1.0])
+@kernel
+def persistence(theta: Array, downside: float) -> float:
+    """The process is stationary while this is below 1. `downside` is E[z^2; z < 0]."""
+    return float(theta[1] + theta[2] + downside * (theta[3] + theta[4]) + theta[5] + theta[6])
 
 
 def is_inert(theta: Array) -> bool:
@@ -57,53 +61,108 @@ def run_filter(theta: Array, e: Array, start: float) -> tuple[Array, Array, floa
     omega, alpha, alpha2, gamma, gamma2, beta, beta2 = theta
     h, z = np.empty(e.size + 1), np.empty(e.size)
     carry = (alpha2 + 0.5 * gamma2 + beta2) * start
-    h[0] = max(omega + (alpha + 0.5 * gamma + beta) * start + carry, SMALLEST_VARIANCE)
+    h[0] = now = max(omega + (alpha + 0.5 * gamma + beta) * start + carry, SMALLEST_VARIANCE)
+    later = h[1:]
+    for t in range(e.size):
+        later[t] = max(omega + (alpha + gamma if e[t] < 0 else alpha) * e[t] * e[t], SMALLEST_VARIANCE)
+    if alpha2 or gamma2 or beta2:
+        for t in range(e.size):
+            known, carry = later[t] + carry, (alpha2 + gamma2 if e[t] < 0 else alpha2) * e[t] * e[t] + beta2 * now
+            later[t] = now = known + beta * now
+    else:  # Two days a step, since each step waits for the last.
+        for t in range(e.size // 2):
+            first, second = later[2 * t], later[2 * t + 1]
+            later[2 * t] = first + beta * now
+            later[2 * t + 1] = now = (second + beta * first) + beta * beta * now
+        if e.size % 2:
+            later[-1] += beta * now
     for t in range(e.size):
         z[t] = e[t] / math.sqrt(h[t])
-        square, fell = e[t] * e[t], e[t] < 0
-        h[t + 1] = max(omega + carry + (alpha + gamma * fell) * square + beta * h[t], SMALLEST_VARIANCE)
-        carry = (alpha2 + gamma2 * fell) * square + beta2 * h[t]
     return h, z, carry
 
 
 @kernel
 def scores(
-    theta: Array, free: Indices, e: Array, e_by: Array, start: float, start_by: Array, h: Array, by_z: Array, out: Array
-) -> None:
-    """Write each day's score into the first columns of `out`: in the mean's parameters, then in theta[free].
+    theta: Array, free: Indices, e: Array, e_by: Array, start: float, start_by: Array, h: Array, density: Array
+) -> tuple[float, Array]:
+    """The log-likelihood, and a row of scores for each of the mean's parameters, of theta[free], and of the shape.
 
-    `e_by` and `start_by` are derivatives in the mean's parameters, and `by_z` that of the innovation's log density.
+    `e_by` and `start_by` are derivatives in the mean's parameters. `density` has the rows of `Innovation.density`.
     """
     _, alpha, alpha2, gamma, gamma2, beta, beta2 = theta
-    means = start_by.size
-    second = np.array([0.0, 0.0, start, 0.0, 0.5 * start, 0.0, start])  # What each of theta multiplies in the carry.
-    first = np.array([1.0, start, 0.0, 0.5 * start, 0.0, start, 0.0])  # And in the rest of the next variance.
-    carry_by = np.concatenate(((alpha2 + 0.5 * gamma2 + beta2) * start_by, second[free]))
-    h_by = np.concatenate(((alpha + 0.5 * gamma + beta) * start_by, first[free])) + carry_by
-    for t in range(e.size):
-        by_e = by_z[t] / math.sqrt(h[t])
-        by_h = -0.5 * (1.0 + e[t] * by_e) / h[t]
-        square, fell = e[t] * e[t], 1.0 if e[t] < 0 else 0.0
-        first[1], first[3], first[5] = square, fell * square, h[t]
-        second[2], second[4], second[6] = square, fell * square, h[t]
-        for k in range(h_by.size):
-            out[t, k] = by_h * h_by[k]
-            if k < means:
-                out[t, k] += by_e * e_by[t, k]
-                square_by = 2.0 * e[t] * e_by[t, k]
-                now, later = (alpha + gamma * fell) * square_by, (alpha2 + gamma2 * fell) * square_by
-            else:
-                now, later = first[free[k - means]], second[free[k - means]]
-            h_by[k], carry_by[k] = now + carry_by[k] + beta * h_by[k], later + beta2 * h_by[k]
+    means, days = start_by.size, e.size
+    moving = means + free.size
+    out = np.empty((moving + len(density) - 2, days))
+    for k in range(means):  # First what each parameter adds to h directly, then what h remembers of that.
+        out[k, 0] = (alpha + alpha2 + 0.5 * (gamma + gamma2) + beta + beta2) * start_by[k]
+        later, by = out[k, 1:], e_by[k]
+        for t in range(days - 1):
+            later[t] = 2.0 * (alpha + gamma if e[t] < 0 else alpha) * e[t] * by[t]
+        later[0] += (alpha2 + 0.5 * gamma2 + beta2) * start_by[k]
+        later = later[1:]
+        for t in range(days - 2 if alpha2 or gamma2 else 0):
+            later[t] += 2.0 * (alpha2 + gamma2 if e[t] < 0 else alpha2) * e[t] * by[t]
+    for k in range(free.size):
+        _multiplied(free[k], e, start, h, out[means + k])
+    remember(out[:moving], beta, beta2)
+
+    by_e, by_h, by_z = np.empty(days), np.empty(days), density[1]
+    for t in range(days):
+        inverse = 1.0 / math.sqrt(h[t])
+        by_e[t] = by_z[t] * inverse
+        by_h[t] = -0.5 * (1.0 + e[t] * by_e[t]) * inverse * inverse
+    for k in range(len(out)):
+        row = out[k]
+        if k < means:
+            for t in range(days):
+                row[t] = row[t] * by_h[t] + by_e[t] * e_by[k, t]
+        elif k < moving:
+            for t in range(days):
+                row[t] *= by_h[t]
+        else:
+            for t in range(days):
+                row[t] = density[2 + k - moving, t]
+    return total(density[0]) - 0.5 * log_total(h[:-1]), out
 
 
 @kernel
-def advance(theta: Array, bound: float, z: Array, h: Array, carry: Array, e: Array) -> None:
-    """Move one asset's paths a day forward, in place, and write the day's residuals, held within +-bound, to `e`."""
-    omega, alpha, alpha2, gamma, gamma2, beta, beta2 = theta
-    for path in range(z.size):
-        shock = min(max(math.sqrt(h[path]) * z[path], -bound), bound)
-        now, later = (alpha + gamma, alpha2 + gamma2) if shock < 0 else (alpha, alpha2)
-        e[path], variance = shock, h[path]
-        h[path] = omega + now * shock * shock + beta * variance + carry[path]
-        carry[path] = later * shock * shock + beta2 * variance
+def _multiplied(place: int, e: Array, start: float, h: Array, row: Array) -> None:
+    """What theta[place] multiplies in each day's variance."""
+    kind, lag = (place + 1) // 2, 2 - place % 2
+    row[0] = row[lag - 1] = 1.0 if kind == 0 else 0.5 * start if kind == 2 else start
+    later = row[lag:]
+    for t in range(later.size):
+        square, level = e[t] * e[t] if (kind == 1) | (e[t] < 0) else 0.0, h[t]
+        later[t] = 1.0 if kind == 0 else level if kind == 3 else square
+
+
+@kernel
+def limits(theta: Array, free: Indices, downside: Array, means: int, size: int) -> tuple[Array, Array]:
+    """The slacks of stationarity and of alpha + gamma >= 0 at each lag, and their Jacobian in all the parameters."""
+    slack, jacobian = np.empty(3), np.zeros((3, size))
+    slack[0], slack[1], slack[2] = MOST_PERSISTENCE - persistence(theta, downside[0]), 1.0, 1.0
+    for k in range(free.size):
+        place, lag = free[k], 2 - free[k] % 2
+        jacobian[0, means + k] = 0.0 if place == 0 else -downside[0] if 3 <= place <= 4 else -1.0
+        if 1 <= place <= 4:
+            jacobian[lag, means + k] = 1.0
+        if 3 <= place <= 4:
+            slack[lag] = theta[lag] + theta[place]
+    for k in range(size - means - free.size):
+        jacobian[0, means + free.size + k] = -(theta[3] + theta[4]) * downside[1 + k]
+    return slack, jacobian
+
+
+@kernel
+def advance(theta: Array, bounds: Array, z: Array, h: Array, carry: Array) -> Array:
+    """Move assets x paths a day forward, in place, and return the day's residuals, held within +-bounds."""
+    e = np.empty(z.shape)
+    for i in range(len(z)):
+        (omega, alpha, alpha2, gamma, gamma2, beta, beta2), bound = theta[i], bounds[i]
+        for path in range(z.shape[1]):
+            variance = h[i, path]
+            e[i, path] = shock = min(max(math.sqrt(variance) * z[i, path], -bound), bound)
+            now, later = alpha + gamma if shock < 0 else alpha, alpha2 + gamma2 if shock < 0 else alpha2
+            h[i, path] = omega + now * shock * shock + beta * variance + carry[i, path]
+            carry[i, path] = later * shock * shock + beta2 * variance
+    return e

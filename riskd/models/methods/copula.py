@@ -18,6 +18,7 @@ from riskd.models.dynamics.base import Ahead, FirstStage, Scores
 from riskd.models.dynamics.estimation import can_be_extended, extend_copula, fit_copula, look_ahead
 from riskd.models.margins.estimation import extend_margins, fit_margins
 from riskd.models.margins.paths import Margins
+from riskd.models.table import Tables
 from riskd.models.window import Window
 
 # A lone asset has no copula, and any one would draw its innovations equally well.
@@ -30,7 +31,7 @@ class CopulaGarch(Method):
         margins, copula = tuple(margin.component for margin in fitted), None
         if len(margins) > 1:
             scores = Scores(window.symbols, Margins.filtered(self.spec, margins, window).normal_scores())
-            first = FirstStage([margin.sensitivity for margin in fitted], np.isfinite(window.observed))
+            first = FirstStage([margin.sensitivity for margin in fitted], window.seen)
             copula = fit_copula(self.spec, scores, first, window.as_of, previous.copula if previous else None)
         return Fit(self.spec.method, window.as_of, window.symbols, margins, copula)
 
@@ -45,15 +46,15 @@ class CopulaGarch(Method):
         margins = Margins.filtered(self.spec, fit.margins, window)
         ahead = look_ahead(fit.copula, Scores(window.symbols, margins.normal_scores())) if fit.copula else ALONE
         tomorrow = ahead.copula(0)
-        links = [innovation.link(tomorrow.source) for innovation in margins.innovations]
+        links = Tables([innovation.link(tomorrow.source) for innovation in margins.innovations])
 
-        def innovations(copula: Copula, normals: Array) -> list[Array]:
-            return [link(row) for link, row in zip(links, copula.sample(normals), strict=True)]
+        def innovations(copula: Copula, normals: Array) -> Array:
+            return links(copula.sample(normals))
 
         def log_returns(horizon: int) -> Iterator[Array]:
             copulas = [tomorrow, *map(ahead.copula, range(1, horizon))]
             for batch in draws.normals(self.spec.seed, self.spec.scenarios, horizon, tomorrow.width):
-                yield margins.simulate(map(innovations, copulas, batch))
+                yield margins.simulate(map(innovations, copulas, batch), horizon)
 
         notes = (
             *ahead.notes,

@@ -27,7 +27,7 @@ class FilteredHistorical(Method):
         pnl = (window.exposures * margins.volatilities) @ days
 
         def log_returns(horizon: int) -> Iterator[Array]:
-            return map(margins.simulate, replay.resample(days, pnl, self.spec, horizon))
+            return (margins.simulate(path, horizon) for path in replay.resample(days, pnl, self.spec, horizon))
 
         notes = (*replay.notes(window, self.spec), *margins.replay_notes)
         return Outlook(window, log_returns, margins.volatilities, notes, replayed=True)

@@ -1,0 +1,108 @@
+"""The compiled functions that stand in for NumPy's and SciPy's, against those."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, signal, special, stats
+
+from riskd.models import quadratic, tdist, vector
+from riskd.models.likelihood import Likelihood, Parameter
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "high"),
+    [("log", 1e-300, 1e300), ("log1p", -0.999, 1e300), ("exp", -700, 700), ("expm1", -1e9, 700)],
+)
+@given(data=st.data())
+def test_elementary_functions_are_within_three_units_of_the_last_place(name, low, high, data):
+    x = data.draw(st.floats(low, high) | st.floats(max(low, -2), 2))
+    exact = getattr(np, name)(x)
+    assert abs(getattr(vector, name)(x) - exact) <= 3 * np.spacing(abs(exact))
+
+
+def test_elementary_functions_at_their_edges():
+    assert [vector.log(x) for x in (0.0, np.inf, 1.0)] == [-np.inf, np.inf, 0.0]
+    assert [vector.exp(-np.inf), vector.expm1(-np.inf), vector.exp(0.0)] == [0.0, -1.0, 1.0]
+    assert np.isnan(
+        [vector.log(-1.0), *(f(np.nan) for f in (vector.log, vector.log1p, vector.exp, vector.expm1))]
+    ).all()
+
+
+@given(st.integers(1, 14), st.integers(1, 70), st.sampled_from([0.0, 0.3]))
+def test_sums_and_recursions_over_rows(count, days, second):
+    rows = np.random.default_rng(days).random((count, days)) + 0.1
+    assert vector.gram(rows) == pytest.approx(rows @ rows.T, rel=1e-13)
+    assert vector.product(rows.T.copy(), rows) == pytest.approx(rows.T @ rows, rel=1e-13)
+    assert vector.log_total(rows[0]) == pytest.approx(np.log(rows[0]).sum(), abs=1e-12)
+    expected = signal.lfilter([1.0], [1.0, -0.6, -second], rows)
+    vector.remember(rows, 0.6, second)
+    assert rows == pytest.approx(expected, rel=1e-13)
+
+
+@given(st.floats(2.05, 500.0))
+def test_the_t_distribution_matches_scipy_far_into_its_tails(nu):
+    t, p = np.r_[np.linspace(-6, 6, 241), 10, 30], np.r_[np.logspace(-30, -1, 59), np.linspace(0.1, 0.5, 21)]
+    mass, density = tdist.tail(nu, t)
+    assert mass == pytest.approx(special.stdtr(nu, -np.abs(t)), rel=1e-10, abs=0)
+    assert density == pytest.approx(stats.t.pdf(t, nu), rel=1e-11, abs=0)
+    assert tdist.beyond(nu, p) == pytest.approx(-special.stdtrit(nu, p), rel=1e-10)
+    assert tdist.near_tail(nu, -0.9) == pytest.approx(special.stdtr(nu, -0.9), rel=1e-11)
+    assert tdist.digamma(nu / 2) == pytest.approx(special.digamma(nu / 2), abs=1e-14)
+
+
+def test_the_t_distribution_at_its_edges():
+    np.testing.assert_array_equal(tdist.tail(5.0, np.array([np.inf, 0.0, np.nan]))[0], [0.0, 0.5, np.nan])
+    np.testing.assert_array_equal(tdist.beyond(5.0, np.array([0.0, np.nan])), [np.inf, np.nan])
+
+
+@given(st.integers(1, 8), st.integers(1, 12), st.integers(0, 999))
+def test_a_quadratic_step_meets_the_conditions_for_a_maximum(size, count, seed):
+    rng = np.random.default_rng(seed)
+    root, gradient, normals = (rng.standard_normal(shape) for shape in ((size, size + 2), size, (count, size)))
+    room, normals[-1] = rng.random(count) * (rng.random(count) < 0.7), normals[0]
+    step, multipliers = quadratic.best_step(root @ root.T, 5 * gradient, normals, room)
+    assert root @ root.T @ step == pytest.approx(5 * gradient + multipliers @ normals, abs=1e-6)
+    assert min(multipliers.min(), (room + normals @ step).min()) > -1e-7
+    assert multipliers @ (room + normals @ step) == pytest.approx(0.0, abs=1e-5)
+
+
+@pytest.mark.parametrize("radius", [0.5, 1.2, 9.0])
+def test_a_search_under_a_curved_constraint_matches_scipy(radius):
+    """A t sample's location and scale, within a circle."""
+    sample = 1.0 + 0.8 * np.random.default_rng(0).standard_t(4, 500)
+
+    def evaluate(values):
+        z = (sample - values[0]) / values[1]
+        by_z = 5 * z / (4 + z * z)
+        return stats.t.logpdf(sample, 4, *values).sum(), np.column_stack([by_z, by_z * z - 1]) / values[1]
+
+    ranges = [Parameter("location", -5.0, 5.0), Parameter("scale", 0.01, 5.0)]
+    ours = Likelihood(ranges, evaluate, lambda v: (np.array([radius**2 - v @ v]), -2 * v[None])).maximise(
+        np.ones(2) / 9
+    )
+    limit = {"type": "ineq", "fun": lambda v: radius**2 - v @ v}
+    theirs = optimize.minimize(
+        lambda v: -evaluate(v)[0] / 500, [0.2, 0.4], bounds=[(-5, 5), (0.01, 5)], constraints=limit, tol=1e-13
+    )
+    assert ours.converged
+    assert ours.values == pytest.approx(theirs.x, abs=1e-5)
+    assert ours.loglik == pytest.approx(-500 * theirs.fun, abs=1e-4)
+
+
+def test_a_likelihood_that_is_never_finite_or_whose_score_lies_does_not_converge():
+    ranges = [Parameter("x", -1.0, 1.0)]
+    for evaluate in (lambda v: (np.nan, np.ones((9, 1))), lambda v: (-v[0], np.ones((9, 1)))):
+        assert Likelihood(ranges, evaluate).best([np.zeros(1)]) is None
+
+
+def test_a_cached_kernel_follows_a_change_in_another_file(tmp_path):
+    header = "from riskd.models.kernel import kernel\n"
+    (tmp_path / "caller.py").write_text(f"{header}import callee\n@kernel\ndef outer():\n    return callee.inner()\n")
+    for value in ("1", "22"):
+        (tmp_path / "callee.py").write_text(f"{header}@kernel\ndef inner():\n    return {value}\n")
+        script = f"import sys; sys.path.append({str(tmp_path)!r}); import caller; print(caller.outer())"
+        assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == value
