@@ -4,16 +4,12 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import secrets
 from contextlib import ExitStack
-from urllib.parse import quote
 
 import pytest
 from hypothesis import settings
-from sqlalchemy import make_url
 
-from riskd.store.database import EMBEDDED_URL, engine_for
-from riskd.store.embedded.client import embedded_server
+from tests.support.databases import scratch_databases, server_in
 from tests.support.smtp import MailServer
 from tests.support.workspace import Workspace
 
@@ -32,32 +28,14 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def server_url(tmp_path_factory):
-    if url := os.environ.get("RISKD_TEST_DATABASE_URL"):
+    with server_in(tmp_path_factory.mktemp("server")) as url:
         yield url
-        return
-    with embedded_server(tmp_path_factory.mktemp("server")) as socket:
-        yield EMBEDDED_URL.format(socket=quote(str(socket)))
-
-
-def _scratch_databases(server_url):
-    engine, names = engine_for(server_url).execution_options(isolation_level="AUTOCOMMIT"), []
-
-    def create():
-        names.append(f"riskd_test_{secrets.token_hex(6)}")
-        with engine.connect() as connection:
-            connection.exec_driver_sql(f"CREATE DATABASE {names[-1]} TEMPLATE template0")
-        return make_url(server_url).set(database=names[-1]).render_as_string(hide_password=False)
-
-    yield create
-    with engine.connect() as connection:
-        for name in names:
-            connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
-    engine.dispose()
 
 
 @pytest.fixture(scope="module")
 def new_database(server_url):
-    yield from _scratch_databases(server_url)
+    with scratch_databases(server_url) as create:
+        yield create
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,8 @@ def examples(page, language):
 
 
 def test_the_queries_answer(workspace):
-    workspace.configure("challengers = []").write_prices(real_prices("2006", "2008"))
+    workspace.configure("challengers = []\nlimits = [{ max = 1 }]", name="europe")
+    workspace.write_prices(real_prices("2006", "2008"))
     workspace.riskd("run")
     assert all(workspace.rows(query) for query in examples("sql.md", "sql"))
 

@@ -1,4 +1,4 @@
-"""Smaller backtests and correlations, packed copies of past years, and views that keep to their indexes."""
+"""Smaller backtests and correlations, and packed copies of past years."""
 
 from pathlib import Path
 

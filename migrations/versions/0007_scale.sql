@@ -99,3 +99,19 @@ WHERE NOT EXISTS (
     SELECT FROM riskd_private.fits later
     WHERE (later.portfolio, later.model, later.as_of) = (f.portfolio, f.model, f.as_of)
         AND later.revision > f.revision);
+
+-- Summed in a fixed order, so that the last digit does not depend on the plan.
+CREATE OR REPLACE VIEW risk.tag_contributions AS
+SELECT c.portfolio, c.model, c.official, c.as_of, c.level, n.tag,
+    CASE WHEN n.tag <> 'currency' THEN t.label
+        WHEN c.price_currency = 'ILA' THEN 'ILS'
+        WHEN c.price_currency IN ('GBp', 'GBX') THEN 'GBP'
+        WHEN c.price_currency IN ('USd', 'USX') THEN 'USD'
+        WHEN c.price_currency IN ('ZAc', 'ZAC') THEN 'ZAR'
+        ELSE c.price_currency END AS label,
+    count(*)::integer AS positions, sum(c.exposure ORDER BY c.exposure) AS exposure,
+    sum(c.var ORDER BY c.var) AS var, sum(c.es ORDER BY c.es) AS es
+FROM risk.contributions c
+CROSS JOIN (SELECT tag FROM riskd_private.tags UNION SELECT 'currency') n
+LEFT JOIN riskd_private.tags t ON (t.symbol, t.tag) = (c.symbol, n.tag)
+GROUP BY 1, 2, 3, 4, 5, 6, 7;

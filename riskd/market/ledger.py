@@ -115,9 +115,8 @@ class Ledger:
         value, gross = self._value(change, when), float(np.abs(exposures).sum())
         funded = all(book.value for book in self._books) or value >= FUNDED_SHARE * gross
         idle = places(self._riskless)
-        cash = {
-            self._terms[c].symbol: a for c, a in zip(idle, self._exposures(idle, when)[0].tolist(), strict=True) if a
-        }
+        balances = self._exposures(idle, when)[0].tolist() if idle else []
+        cash = {self._terms[column].symbol: amount for column, amount in zip(idle, balances, strict=True) if amount}
         return Valuation(
             as_of=day,
             value=value,

@@ -116,7 +116,7 @@ def _render(run: Run, issue: Issue, issued_by: int) -> Rendered:
         with run.engine.begin() as connection:
             names = [issue.portfolio] if issue.portfolio else run.config.portfolios
             problems = {name: _problems(connection, name, issued_by, run.id) for name in names}
-            found = {name: _daily(connection, name, issue, own) for name, own in problems.items()}
+            found = {name: _daily(connection, run, name, issue, own) for name, own in problems.items()}
         if issue.portfolio and (report := found[issue.portfolio]):
             return render(report, brand)
         return render_summary(Summary(issue.day, found, problems, issued_by), brand)
@@ -128,8 +128,14 @@ def _problems(connection: Connection, portfolio: str, *run_ids: int) -> list[str
     return list(dict.fromkeys(problem for own in run_ids for problem in runs.problems_for(connection, own, portfolio)))
 
 
-def _daily(connection: Connection, portfolio: str, issue: Issue, problems: list[str]) -> DailyReport | None:
+def _daily(connection: Connection, run: Run, portfolio: str, issue: Issue, problems: list[str]) -> DailyReport | None:
     """The summary has readers of its own, for whom other things are news."""
-    day = snapshots.latest_day(connection, portfolio, issue.day)
-    seen = None if issue.portfolio else reports.last_summarised(connection, portfolio, issue.day)
-    return DailyReport(snapshots.load(connection, portfolio, day, seen), problems) if day else None
+    if not (day := snapshots.latest_day(connection, portfolio, issue.day)):
+        return None
+    if issue.portfolio:
+        run.reported[portfolio] = snapshots.load(connection, portfolio, day)
+        return DailyReport(run.reported[portfolio], problems)
+    seen, known = reports.last_summarised(connection, portfolio, issue.day), run.reported.get(portfolio)
+    if known and known.day == day and seen in (None, known.seen_through):
+        return DailyReport(known, problems)
+    return DailyReport(snapshots.load(connection, portfolio, day, seen), problems)

@@ -16,6 +16,7 @@ from riskd.store import runs
 from riskd.store.database import Outage, describe, is_outage, open_database
 from riskd.store.handles import Engine
 from riskd.store.locks import Keyring
+from riskd.store.snapshots import Snapshot
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,7 @@ class Run:
     unattended: bool = False
     failures: list[Failure] = field(default_factory=list)
     said: set[str] = field(default_factory=set)
+    reported: dict[str, Snapshot] = field(default_factory=dict)  # By portfolio, for the summary.
 
     @contextmanager
     def isolated(self, portfolio: str | None = None) -> Iterator[None]:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from urllib.parse import quote
 
 import psycopg2
-from sqlalchemy import URL, Engine, create_engine, make_url
+from sqlalchemy import URL, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from riskd.config.settings import Config
@@ -64,7 +64,15 @@ def open_database(config: Config, *, check_schema: bool = True, reconnect: bool 
 def engine_for(url: str, *, reconnect: bool = True) -> Engine:
     parsed = _parse(url).set(drivername="postgresql+psycopg2")
     defaults = {"connect_timeout": "15", "application_name": "riskd", "client_encoding": "utf8", **KEEPALIVES}
-    return create_engine(parsed.update_query_dict({**defaults, **parsed.query}), pool_pre_ping=reconnect)
+    engine = create_engine(parsed.update_query_dict({**defaults, **parsed.query}), pool_pre_ping=reconnect)
+    event.listen(engine, "connect", _without_jit)
+    return engine
+
+
+def _without_jit(connection: psycopg2.extensions.connection, _: object) -> None:
+    """The server overrates queries on arrays, and would take far longer to compile them than to run them."""
+    with connection, connection.cursor() as cursor:
+        cursor.execute("SET jit = off")
 
 
 # Each engine leaves its compiled types behind on the tables, so one for each cycle would make a daemon grow.

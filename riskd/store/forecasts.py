@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import Connection, func, select, true, update
 from sqlalchemy.dialects.postgresql import insert
 
 from riskd.forecasting.records import Forecast
@@ -12,6 +12,9 @@ from riskd.market.valuation import Valuation
 from riskd.store import bulk, contributions, valuations
 from riskd.store.fits import Series
 from riskd.store.tables import figures, fits, forecasts, official_models, portfolios, scores
+
+# Of the forecast in an enclosing query. A join may read every portfolio's scores.
+SCORE = select(scores).where(scores.c.forecast_id == forecasts.c.id).correlate(forecasts).offset(0).lateral()
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,9 @@ def scored_spans(connection: Connection, portfolio: str, first: date, last: date
     """The (as_of, date) of the scores that reach into these days. None reaches past a later forecast."""
     earlier = select(func.max(forecasts.c.as_of)).filter_by(portfolio=portfolio).where(forecasts.c.as_of <= first)
     query = (
-        select(forecasts.c.as_of, scores.c.date)
-        .join_from(forecasts, scores)
-        .where(forecasts.c.portfolio == portfolio, forecasts.c.as_of < last, scores.c.date > first)
+        select(forecasts.c.as_of, SCORE.c.date)
+        .join_from(forecasts, SCORE, true())
+        .where(forecasts.c.portfolio == portfolio, forecasts.c.as_of < last, SCORE.c.date > first)
         .where(forecasts.c.as_of >= (connection.scalar(earlier) or first))
         .distinct()
     )
@@ -66,8 +69,8 @@ def scored_spans(connection: Connection, portfolio: str, first: date, last: date
 def scoring_days(connection: Connection, portfolio: str, since: date) -> dict[date, date | None]:
     """Each day with a forecast, and the day on which it was scored, if it has been."""
     query = (
-        select(forecasts.c.as_of, func.max(scores.c.date))
-        .outerjoin_from(forecasts, scores)
+        select(forecasts.c.as_of, func.max(SCORE.c.date))
+        .outerjoin_from(forecasts, SCORE, true())
         .where(forecasts.c.portfolio == portfolio, forecasts.c.as_of >= since)
         .group_by(forecasts.c.as_of)
     )

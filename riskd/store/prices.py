@@ -21,6 +21,7 @@ CLASSIFY = text("""
         coalesce(NOT :adjustment AND (old.adjustment OR old.source <> :source AND old.ingest_id > :first_reading)
             AND EXISTS (
                 SELECT FROM riskd_private.prices p WHERE (p.symbol, p.date, p.price) = (n.symbol, n.date, n.price)
+                OFFSET 0
             ), false) AS outdated
     FROM incoming n
     LEFT JOIN LATERAL (

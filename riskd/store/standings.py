@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Select, column, func, select, table, update
+from sqlalchemy import Connection, Select, column, func, select, table, true, update
 
 from riskd.basel.capital import Charge, Term
 from riskd.basel.counts import DESK_LEVEL, Counts
@@ -15,6 +15,7 @@ from riskd.measures.quantiles import neighbours
 from riskd.measures.tail import Figure
 from riskd.store import bulk, valuations
 from riskd.store import tables as t
+from riskd.store.forecasts import SCORE
 
 
 @dataclass(frozen=True)
@@ -142,13 +143,13 @@ def _published(portfolio: str) -> Select[*tuple[Any, ...]]:
     figures = var(1, LEVEL), func.coalesce(var(1, DESK_LEVEL), interpolated), var(10, LEVEL)
     booked = table("current_actual_pnl", column("portfolio"), column("date"), column("pnl"), schema=t.SCHEMA)
     actual = select(func.sum(booked.c.pnl)).where(booked.c.portfolio == portfolio)
-    actual = actual.where(booked.c.date > t.forecasts.c.as_of, booked.c.date <= t.scores.c.date)
-    actual = actual.having(func.bool_or(booked.c.date == t.scores.c.date))
+    actual = actual.where(booked.c.date > t.forecasts.c.as_of, booked.c.date <= SCORE.c.date)
+    actual = actual.having(func.bool_or(booked.c.date == SCORE.c.date))
     same_day = (t.capital_charges.c[name] == t.forecasts.c[name] for name in ("portfolio", "model", "as_of"))
     basis = select(t.capital_charges.c.basis).filter_by(regime="basel96", revision=1).where(*same_day)
     forecast = t.forecasts.c.model, t.IS_OFFICIAL, t.forecasts.c.as_of, t.forecasts.c.valuation_id
     return (
-        select(*forecast, *figures, t.scores.c.date, t.scores.c.pnl, actual.scalar_subquery(), basis.scalar_subquery())
-        .select_from(t.forecasts.outerjoin(t.scores))
+        select(*forecast, *figures, SCORE.c.date, SCORE.c.pnl, actual.scalar_subquery(), basis.scalar_subquery())
+        .select_from(t.forecasts.outerjoin(SCORE, true()))
         .where(t.forecasts.c.portfolio == portfolio, t.forecasts.c.revision == 1)
     )

@@ -2,12 +2,10 @@ import secrets
 import zipfile
 
 import pytest
-from alembic import command
 from sqlalchemy.exc import ProgrammingError
 
-from riskd.store import bulk, schema
 from riskd.store.database import engine_for
-from tests.store.test_upgrade import RELEASED
+from tests.store.test_upgrade import RELEASED, load_release
 from tests.support.data import real_prices
 from tests.support.workspace import QUICK, Workspace
 
@@ -62,16 +60,21 @@ def test_a_damaged_backup_restores_nothing(workspace, backed_up, tmp_path):
 
 
 def test_a_backup_from_before_an_upgrade_is_upgraded_as_it_is_restored(workspace, new_workspace, tmp_path):
-    engine, config = engine_for(workspace.url), schema.alembic_config()
-    with engine.begin() as connection:
-        config.attributes["connection"] = connection
-        command.upgrade(config, "0003")
-        bulk.driver_cursor(connection).execute((RELEASED / "0003.sql").read_text(encoding="utf-8"))
-    engine.dispose()
+    load_release(workspace.url, "0003").dispose()
     workspace.configure().riskd("db", "backup", tmp_path / "old.zip")
     workspace.riskd("db", "upgrade")
     (other := new_workspace().configure()).riskd("db", "restore", tmp_path / "old.zip")
     assert views(other) == views(workspace)
+    assert other.riskd("verify").out == "4 replayed; 0 differ.\n"
+
+
+def test_a_backup_that_a_release_wrote_restores_whole(workspace, new_workspace):
+    load_release(workspace.url, "0006").dispose()
+    workspace.configure().riskd("db", "upgrade")
+    (other := new_workspace().configure()).riskd("db", "restore", RELEASED / "0006.zip")
+    found = views(other)
+    assert found == views(workspace)
+    assert (len(found["prices"]), len(found["limits"]), len(found["forecasts"])) == (347, 2, 24)
     assert other.riskd("verify").out == "4 replayed; 0 differ.\n"
 
 

@@ -27,7 +27,17 @@ RISKMETRICS = [9011.80804828711, 28206.679774384378]
 NEXT_DAY = {
     "0001": {"default": [8952.568151932943, 33401.458340140445], "riskmetrics": RISKMETRICS},
     "0003": {"default": [8952.568127459612, 33401.45820373553], "riskmetrics": RISKMETRICS},
+    "0006": {"default": [8952.568127459612, 33401.45820373553], "riskmetrics": [9012.452112464682, 28210.35075152349]},
 }
+
+
+def load_release(url, version):
+    engine, config = engine_for(url), schema.alembic_config()
+    with engine.begin() as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, version)
+        bulk.driver_cursor(connection).execute((RELEASED / f"{version}.sql").read_text(encoding="utf-8"))
+    return engine
 
 
 def views(engine):
@@ -38,11 +48,7 @@ def views(engine):
 
 @pytest.mark.parametrize("dump", sorted(RELEASED.glob("*.sql")), ids=lambda path: path.stem)
 def test_a_released_database_upgrades_whole_and_carries_on(workspace, dump):
-    engine, config = engine_for(workspace.url), schema.alembic_config()
-    with engine.begin() as connection:
-        config.attributes["connection"] = connection
-        command.upgrade(config, dump.stem)
-        bulk.driver_cursor(connection).execute(dump.read_text(encoding="utf-8"))
+    with (engine := load_release(workspace.url, dump.stem)).begin() as connection:
         connection.exec_driver_sql("create view public.analysts as select * from risk.parameters")
     workspace.folder.mkdir()
     workspace.config.write_text(SETTINGS.format(url=workspace.url))

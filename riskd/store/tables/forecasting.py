@@ -15,7 +15,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
-    exists,
+    select,
     text,
 )
 from sqlalchemy.dialects.postgresql import JSONB
@@ -166,5 +166,10 @@ official_models = Table(
     required("model", Text),
 )
 
-# Of the forecast in an enclosing query.
-IS_OFFICIAL = exists().where(*(official_models.c[key] == forecasts.c[key] for key in ("portfolio", "as_of", "model")))
+# Of the forecast in an enclosing query. The offset keeps it a lookup in the index, and no hash of every portfolio.
+IS_OFFICIAL = (
+    select(official_models.c.model)
+    .where(*(official_models.c[key] == forecasts.c[key] for key in ("portfolio", "as_of", "model")))
+    .offset(0)
+    .exists()
+)
