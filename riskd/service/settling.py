@@ -19,6 +19,7 @@ from riskd.store.standings import Score, Unscored
 from riskd.validation import scoring
 
 MANY_FORECASTS = 200
+DAYS_AT_ONCE = 320  # So that memory does not grow with a backfill's length. A usual warm-up fits.
 
 
 def settle(desk: Desk, rows: range) -> None:
@@ -27,20 +28,28 @@ def settle(desk: Desk, rows: range) -> None:
     with desk.run.engine.begin() as connection:
         quotes = desk.ledger.quotes  # They serve unless a book holds something that has since left the configuration.
         market = Market(connection, desk.run.config, desk.name, desk.ingest_id, quotes.through, quotes)
-        promoted = forecasts.make_official(connection, desk.name, desk.portfolio.model, first, last)
-        waiting = standings.unscored(connection, desk.name, last)
-        scores = {score.forecast_id: score for score in _scores(market, desk, waiting)}
-        done = min((own.valuation.as_of for own in waiting if own.forecast_id not in scores), default=last)
-        standings.store_scores(connection, desk.name, scores.values(), done, desk.run.id)
-        # A new forecast is always among those waiting, so this finds the work of a run that died before now.
-        changed = [*promoted, *(forecast.valuation.as_of for forecast in waiting), *_stress(market, last, desk.run.id)]
+        changed, count = forecasts.make_official(connection, desk.name, desk.portfolio.model, first, last), 0
+        for through in map(desk.timeline.day, reversed(rows[::-DAYS_AT_ONCE])):
+            waiting = _score(market, desk, through)
+            # A new forecast is always among those waiting, so this finds the work of a run that died before now.
+            changed += [*waiting, *_stress(market, through, desk.run.id)]
+            changed, count = sorted(changed)[:1], count + len(waiting)
         if booked := actuals.take_unsettled(connection, desk.name):
             changed.append(booked - LONGEST_BREAK)  # Far enough back to take in the forecast for that day.
         if changed:
             update_standings(connection, desk, min(changed))
             records.unpack(connection, desk.name, min(changed))
-    if len(waiting) >= MANY_FORECASTS:
+    if count >= MANY_FORECASTS:
         schema.refresh_statistics(desk.run.engine)
+
+
+def _score(market: Market, desk: Desk, through: date) -> list[date]:
+    """Returns the day of each forecast that was waiting."""
+    waiting = standings.unscored(market.connection, desk.name, through)
+    scores = {score.forecast_id: score for score in _scores(market, desk, waiting)}
+    done = min((own.valuation.as_of for own in waiting if own.forecast_id not in scores), default=through)
+    standings.store_scores(market.connection, desk.name, scores.values(), done, desk.run.id)
+    return [own.valuation.as_of for own in waiting]
 
 
 def _scores(market: Market, desk: Desk, waiting: list[Unscored]) -> Iterator[Score]:

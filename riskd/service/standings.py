@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 from riskd.basel import capital, counts, stress
 from riskd.basel.capital import Charge
@@ -13,11 +13,18 @@ from riskd.store import actuals, forecasts, standings, stressed
 from riskd.store.handles import Connection
 from riskd.store.standings import Counted, Published
 
+AT_ONCE = timedelta(days=450)  # So that memory does not grow with the days that changed.
+
 
 def update_standings(connection: Connection, desk: Desk, since: date) -> None:
+    while models := forecasts.models_between(connection, desk.name, since, date.max):
+        _update(connection, desk, models, since, since + AT_ONCE)
+        since += AT_ONCE
+
+
+def _update(connection: Connection, desk: Desk, models: Sequence[str], since: date, stop: date) -> None:
     """Official days are counted along the official series, whichever model made it; others along their own."""
-    models = (None, *forecasts.models_between(connection, desk.name, since, date.max))
-    every = {model: standings.series(connection, desk.name, model, since) for model in models}
+    every = {model: standings.series(connection, desk.name, model, since, stop) for model in (None, *models)}
     parts = stressed.load(connection, list({forecast.valuation_id for series in every.values() for forecast in series}))
     actual_from = actuals.first_day(connection, desk.name) if desk.portfolio.actual_pnl else None
     lights: list[Counted] = []

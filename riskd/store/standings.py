@@ -1,6 +1,6 @@
 """Scores, and the traffic lights and capital that follow from them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -85,27 +85,29 @@ def store_scores(connection: Connection, portfolio: str, scores: Iterable[Score]
     connection.execute(update(t.portfolios).filter_by(name=portfolio).values(scored_before=latest))
 
 
-def series(connection: Connection, portfolio: str, model: str | None, since: date) -> list[Published]:
+def series(connection: Connection, portfolio: str, model: str | None, since: date, stop: date) -> list[Published]:
     """A model's forecasts, or with None the official ones, from a traffic light's length before `since`."""
     query = _published(portfolio).where(t.IS_OFFICIAL if model is None else t.forecasts.c.model == model)
     as_of = t.forecasts.c.as_of
     lead_in = connection.execute(query.where(as_of < since).order_by(as_of.desc()).limit(DAYS)).all()
-    rest = connection.execute(query.where(as_of >= since).order_by(as_of))
+    rest = connection.execute(query.where(as_of >= since, as_of < stop).order_by(as_of))
     return [Published(*row) for row in (*reversed(lead_in), *rest)]
 
 
-def store_lights(connection: Connection, portfolio: str, since: date, days: Iterable[Counted], run_id: int) -> None:
+def store_lights(connection: Connection, portfolio: str, since: date, days: Sequence[Counted], run_id: int) -> None:
     lights = t.traffic_lights
     rows = (
         {"portfolio": portfolio, "model": day.forecast.model, "date": day.forecast.scored_on}
         | {"official": day.forecast.official, **vars(day.light), **vars(day.counts)}
         for day in days
     )
-    bulk.revise(connection, lights, (lights.c.portfolio == portfolio) & (lights.c.date >= since), rows, run_id)
+    last = max((day.forecast.scored_on or since for day in days), default=since)
+    scope = (lights.c.portfolio == portfolio) & lights.c.date.between(since, last)
+    bulk.revise(connection, lights, scope, rows, run_id)
 
 
 def store_charges(
-    connection: Connection, portfolio: str, since: date, charges: Iterable[tuple[Published, Charge]], run_id: int
+    connection: Connection, portfolio: str, since: date, charges: Sequence[tuple[Published, Charge]], run_id: int
 ) -> None:
     def row(forecast: Published, charge: Charge) -> dict[str, object]:
         found: dict[str, object] = {name: getattr(forecast, name) for name in ("model", "as_of", "official")}
@@ -115,7 +117,8 @@ def store_charges(
         found["stress_from"], found["stress_to"] = charge.stress_window or (None, None)
         return {"portfolio": portfolio, "multiplier": charge.terms[0].multiplier, **found}
 
-    scope = (t.capital_charges.c.portfolio == portfolio) & (t.capital_charges.c.as_of >= since)
+    last = max((forecast.as_of for forecast, _ in charges), default=since)
+    scope = (t.capital_charges.c.portfolio == portfolio) & t.capital_charges.c.as_of.between(since, last)
     bulk.revise(connection, t.capital_charges, scope, (row(*pair) for pair in charges), run_id)
 
 

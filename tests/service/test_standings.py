@@ -1,9 +1,13 @@
 """Stored zones and capital against the rules written again in SQL."""
 
+from datetime import timedelta
+
 import pytest
 from pandas.testing import assert_frame_equal
 
+from riskd.service import settling, standings
 from tests.support.data import real_prices
+from tests.support.workspace import QUICK
 
 PAIR = 'model = "{}"\nchallengers = ["historical", "riskmetrics"]\n'
 COUNTED = """
@@ -67,3 +71,18 @@ def test_scaling_by_the_square_root_is_labelled(workspace):
     )
     assert (float(row[0]), row[1]) == (pytest.approx(10**0.5), "sqrt")
     assert "scaled from one day" in (workspace.folder / "reports/book/2008-12-31-daily.html").read_text()
+
+
+def test_a_long_backfill_is_settled_in_parts_to_the_same_standings(new_workspace, monkeypatch):
+    found = []
+    for days in (10_000, 70):
+        monkeypatch.setattr(settling, "DAYS_AT_ONCE", days)
+        monkeypatch.setattr(standings, "AT_ONCE", timedelta(days=days))
+        workspace = new_workspace().configure(QUICK + "horizons = [1]\ncapital_var = 'sqrt'")
+        workspace.write_prices(real_prices("2005", "2008"))
+        workspace.riskd("ingest")
+        workspace.riskd("backfill", "--from", "2007-08-01", "--to", "2008-12-31")
+        views = ("backtest", "traffic_light", "capital", "stressed_parts")
+        found.append([sorted(workspace.rows(f"select * from {view}")) for view in views])
+    assert min(map(len, found[0])) > 350
+    assert found[0] == found[1]

@@ -70,7 +70,7 @@ def test_a_local_worker_that_dies_stops_a_backfill_which_resumes_to_the_same_fig
     assert "A worker process was killed by signal 9. If memory ran out, use fewer workers." in stopped.err
     assert not multiprocessing.active_children()
     assert 0 < workspace.count("forecasts") < len(alone["forecasts"])
-    backfill(workspace, "--workers", 1)
+    backfill(workspace)
     assert figures(workspace) == alone
 
 
@@ -120,6 +120,7 @@ def test_without_its_scheduler_a_backfill_fails_but_the_report_goes_out_and_says
     monkeypatch.setattr(executors, "find_spec", lambda _: None)
     assert "pip install 'riskd[dask]'" in workspace.riskd(*SPAN, expect=1).err
     assert workspace.count("forecasts where as_of < '2008-12-31'") == 0
+    assert "49 new forecasts" in workspace.riskd(*SPAN, "--workers", 1).out
 
 
 def test_workers_answer_in_order_pass_on_what_they_say_and_stop_at_once(tmp_path, caplog):
