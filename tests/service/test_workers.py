@@ -21,7 +21,8 @@ from tests.support.workspace import QUICK, wait_until
 
 BOOK = "value = 1e6\nweights = { SP500 = 0.7, WTI = 0.3 }\nhorizons = [1]\nlevels = [0.99]\n"
 OWN = 'model = "daily"\nchallengers = ["fhs"]\n'
-MORE = f'[models.daily]\nrefit = "daily"\nwindow = 300\nscenarios = 4096\n[portfolios.other]\n{BOOK}{QUICK}'
+DAILY = 'refit = "daily"\ncopula = "gaussian"\ndynamics = "static"\nwindow = 300\nscenarios = 4096\n'
+MORE = f"[models.daily]\n{DAILY}[portfolios.other]\n{BOOK}{QUICK}"
 SPAN = ("backfill", "--from", "2008-09-01", "--to", "2008-11-07")
 FIGURES = {
     "forecasts": "portfolio, model, official, as_of, level, var, es, fallback, revision, input_hash",
