@@ -12,6 +12,14 @@ class InputError(RiskdError, ValueError):
     """Bad usage, configuration or data. The command line exits with status 2."""
 
 
+def raise_if_interrupted(error: BaseException) -> None:
+    """For code that carries on past any failure. Ctrl-C or SIGTERM inside a numba kernel comes out as a SystemError."""
+    if isinstance(error, KeyboardInterrupt):
+        raise error from None
+    if error.__cause__:
+        raise_if_interrupted(error.__cause__)
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that names the choice nearest to a mistyped word, or lists the choices."""
     by_folded = {choice.casefold(): choice for choice in choices}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from riskd.errors import raise_if_interrupted
 from riskd.models.base import Fit, Outlook
 from riskd.models.registry import METHODS
 from riskd.models.spec import ModelSpec
@@ -39,5 +40,6 @@ def outlooks(spec: ModelSpec, fit: Fit, window: Window) -> list[Share]:
 def _share(share: float, spec: ModelSpec, fit: Fit, window: Window) -> Share:
     try:
         return Share(share, fit.method, outlook_of(spec, fit, window))
-    except Exception:  # The published forecast met the same failure, and names it.
+    except Exception as error:  # The published forecast met the same failure, and names it.
+        raise_if_interrupted(error)
         return Share(share, None, outlook_of(spec, simplest_fit(window, "failed"), window))

@@ -7,7 +7,7 @@ from datetime import date
 
 import numpy as np
 
-from riskd.errors import listing
+from riskd.errors import listing, raise_if_interrupted
 from riskd.forecasting import blend
 from riskd.forecasting.book import FEWEST_RETURNS, Book
 from riskd.forecasting.cautions import cautions
@@ -139,6 +139,7 @@ def riskless(request: Request, fit: Fit, window: Window) -> Forecast:
 
 def _simplest_fit(spec: ModelSpec, window: Window, error: Exception) -> Fit:
     """Whatever went wrong, a labelled figure from a simpler model serves the reader better than none."""
+    raise_if_interrupted(error)
     reason = str(error)
     if not isinstance(error, ModelError):
         log.warning("The %s method failed as of %s.", spec.method, window.as_of, exc_info=error)

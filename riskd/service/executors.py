@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from typing import ParamSpec, TypeVar
 
 from riskd.config.compute import Compute
-from riskd.errors import RiskdError
+from riskd.errors import RiskdError, raise_if_interrupted
 from riskd.service.processes import Processes
 from riskd.service.tasks import Answer, Pool, Result, Task, WorkersLost, answer, one_blas_thread
 
@@ -27,6 +27,7 @@ class InProcess(Pool):
         try:
             future.set_result(task(*args, **kwargs))
         except Exception as error:
+            raise_if_interrupted(error)
             future.set_exception(error)
         return future
 

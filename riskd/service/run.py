@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from riskd.config.pricing import pricing_of
 from riskd.config.settings import Config
-from riskd.errors import InputError, RiskdError
+from riskd.errors import InputError, RiskdError, raise_if_interrupted
 from riskd.logs import RUN_ID
 from riskd.service.tasks import WorkersLost
 from riskd.store import runs
@@ -52,6 +52,7 @@ class Run:
         except WorkersLost:
             raise
         except Exception as error:
+            raise_if_interrupted(error)
             if is_outage(error):  # Its locks are gone, so the whole run must begin again.
                 raise
             self.fail(portfolio, error)
