@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-all soak lint install
+.PHONY: demo test test-all soak bench lint install
 
 demo: .venv/runtime
 	$(BIN)/riskd demo
@@ -18,6 +18,9 @@ test-all: .venv/dev
 
 soak: .venv/dev
 	$(BIN)/python -m pytest --capture no tests/soak.py
+
+bench: .venv/dev
+	$(BIN)/python -m benchmarks $(if $(PRICES),--prices "$(PRICES)")
 
 lint: .venv/dev
 	$(BIN)/ruff check .

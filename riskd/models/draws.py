@@ -34,6 +34,10 @@ def uniforms(seed: int, scenarios: int, horizon: int) -> Iterable[Array]:
     return _cached((seed, scenarios, horizon, 0), map(_uniform, _generate(seed, scenarios, horizon, 1)))
 
 
+def forget() -> None:
+    _cache.clear()
+
+
 def normal_returns(spec: ModelSpec, factor: Array) -> Callable[[int], Iterator[Array]]:
     """An outlook's `log_returns`, where each day is normal with mean zero and covariance factor factor'."""
 

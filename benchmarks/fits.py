@@ -1,0 +1,111 @@
+"""Fits, each beside its peer on the same window. riskd's times include its standard errors and every start."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import multiarch
+import numpy as np
+import pandas as pd
+import pyvinecopulib as pv
+from scipy import special, stats
+
+from benchmarks.data import WINDOW, windows
+from benchmarks.peers import SCENARIOS, arch_margin
+from benchmarks.timing import Row, timed
+from riskd.forecasting.records import Forecast, Request
+from riskd.forecasting.rolling import fit_model, forecast_day
+from riskd.models import draws
+from riskd.models.base import Component, Fit
+from riskd.models.dynamics.base import FirstStage, Scores
+from riskd.models.dynamics.estimation import fit_copula
+from riskd.models.margins import selection, sensitivity, variance
+from riskd.models.margins.estimation import fit_margins
+from riskd.models.spec import ModelSpec
+from riskd.models.window import Window
+
+DAY = date(2020, 1, 6)
+REPEATS = 3  # Of riskd's short fits, as in a backfill, where one follows another.
+
+
+def margins(prices: pd.DataFrame) -> Iterator[Row]:
+    skewed, g_and_h, times, gaps = ModelSpec(mean="ar"), ModelSpec(mean="ar", innovations="g_and_h"), [], []
+    for both in windows(prices, 200, 1, WINDOW + 1):
+        before, returns = both[:-1, 0], both[1:, 0]
+        # A leading zero gives arch's AR(1) the likelihood of all the days, which is riskd's.
+        data, start = np.append(0.0, returns), {"backcast": variance.backcast(100.0 * returns)}
+        yesterday = arch_margin(np.append(0.0, before), "AR", backcast=variance.backcast(100.0 * before)).params
+        last = Fit("copula", DAY, ("0",), (_margin(skewed, before, None)[1],))
+        theirs = (
+            timed(arch_margin, data, "AR", **start),
+            timed(arch_margin, data, "AR", starting_values=yesterday, **start),
+        )
+        ours = _margin(skewed, returns, None), _margin(skewed, returns, last), _margin(g_and_h, returns, None)
+        times.append([seconds for seconds, _ in (*ours, *theirs)])
+        shift = returns.size * np.log(100.0)
+        gaps.append(
+            [
+                (own.loglik or -np.inf) - peer.loglikelihood - shift
+                for (_, own), (_, peer) in zip(ours, theirs, strict=False)
+            ]
+        )
+    cold, warm, other, their_cold, their_warm = np.median(times, axis=0)
+    cold_gaps, warm_gaps = np.transpose(gaps)
+    yield Row("AR(1)-GJR skewed t fit", cold, "arch", their_cold, 20, _likelihoods(cold_gaps))
+    yield Row("The same, given yesterday's", warm, "arch", their_warm, 30, _likelihoods(warm_gaps))
+    yield Row("The same with g-and-h", other, "our skewed t", cold, 1 / 3)
+
+
+def pair_copula(prices: pd.DataFrame) -> Iterator[Row]:
+    spec, found = ModelSpec(dynamics="static"), []
+
+    def ours(u: np.ndarray) -> Component:
+        first = FirstStage([sensitivity.none] * 2, np.isfinite(u))
+        return fit_copula(spec, Scores(("0", "1"), special.ndtri(u)), first, DAY, None)
+
+    for returns in windows(prices, 60, 2):
+        u, peer = np.asfortranarray(stats.rankdata(returns, axis=0) / (WINDOW + 1)), pv.Bicop(pv.families.student)
+        (seconds, fitted), (theirs, _) = timed(ours, u), timed(peer.fit, u)
+        found.append((seconds, theirs, (fitted.loglik or -np.inf) - peer.loglik()))
+    seconds, theirs, _ = np.median(found, axis=0)
+    yield Row("Bivariate t copula fit", seconds, "pyvinecopulib", theirs, 5, _likelihoods(np.array(found)[:, 2]))
+
+
+def dcc(prices: pd.DataFrame) -> Iterator[Row]:
+    spec, weights, found = ModelSpec(innovations="t", scenarios=SCENARIOS), np.full(20, 1 / 20), []
+
+    def ours(returns: np.ndarray) -> Forecast:
+        selection.solve.cache_clear()
+        draws.forget()
+        window = _window(returns)
+        return forecast_day(Request(spec, [0.99], [1]), fit_model(spec, window, None), window)
+
+    def theirs(returns: np.ndarray) -> tuple[float, float]:
+        fitted = multiarch.DCC(pd.DataFrame(returns), vol="gjr", dist="t", copula="t").fit(se=None)  # Its errors take minutes.
+        return fitted.loglik, fitted.value_at_risk(weights, level=0.01, n_sims=SCENARIOS, seed=0)["VaR"]
+
+    for returns in windows(prices, 5, 20):
+        (seconds, made), (their_seconds, (loglik, var)) = timed(ours, returns), timed(theirs, returns)
+        gap = sum(part.loglik or -np.inf for part in made.fit.components) - loglik
+        found.append((seconds, their_seconds, gap, abs(made.figures[0].var / -np.expm1(-var) - 1.0)))
+    (seconds, their_seconds, _, _), (_, _, gaps, misses) = np.median(found, axis=0), np.transpose(found)
+    check = f"{_likelihoods(gaps)}; VaR within {misses.max():.1%}"
+    yield Row("t copula DCC on 20 assets: fit and VaR", seconds, "multiarch", their_seconds, 10, check)
+
+
+def _window(returns: np.ndarray) -> Window:
+    size = returns.shape[1]
+    return Window(DAY, tuple(map(str, range(size))), returns, np.full(size, 1.0 / size))
+
+
+def _margin(spec: ModelSpec, returns: np.ndarray, previous: Fit | None) -> tuple[float, Component]:
+    times = []
+    for _ in range(REPEATS):
+        selection.solve.cache_clear()
+        seconds, (fitted,) = timed(fit_margins, spec, _window(returns[:, None]), previous)
+        times.append(seconds)
+    return float(np.median(times)), fitted.component
+
+
+def _likelihoods(gaps: np.ndarray) -> str:
+    lower = f"lower on {(gaps < -0.01).sum()}" + (f", by up to {-gaps.min():.2f}" if gaps.min() < -0.01 else "")
+    return f"Of {gaps.size} log-likelihoods, higher on {(gaps > 0.01).sum()} and {lower}"
