@@ -3,6 +3,7 @@
 import argparse
 import os
 import platform
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 
@@ -21,6 +22,7 @@ def main() -> None:
     parser.add_argument("--prices", type=Path, help="a CSV with dates and 400 stocks; simulated if not given")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore")  # The peers warn of their starting values.
     prices = data.stock_prices(arguments.prices)
     packages = ", ".join(f"{name} {version(name)}" for name in ("arch", "multiarch", "pyvinecopulib", "scipy", "numba"))
     print(f"{platform.machine()}, {os.cpu_count()} cores; Python {platform.python_version()}, {packages}.\n")

@@ -18,6 +18,7 @@ from riskd.models import draws
 from riskd.models.base import Component, Fit
 from riskd.models.dynamics.base import FirstStage, Scores
 from riskd.models.dynamics.estimation import fit_copula
+from riskd.models.innovations.skewt import SkewedT
 from riskd.models.margins import selection, sensitivity, variance
 from riskd.models.margins.estimation import fit_margins
 from riskd.models.spec import ModelSpec
@@ -44,14 +45,14 @@ def margins(prices: pd.DataFrame) -> Iterator[Row]:
         shift = returns.size * np.log(100.0)
         gaps.append(
             [
-                (own.loglik or -np.inf) - peer.loglikelihood - shift
+                ((own.loglik or -np.inf) - peer.loglikelihood - shift, _is_explosive(*peer.params.iloc[3:]))
                 for (_, own), (_, peer) in zip(ours, theirs, strict=False)
             ]
         )
     cold, warm, other, their_cold, their_warm = np.median(times, axis=0)
-    cold_gaps, warm_gaps = np.transpose(gaps)
-    yield Row("AR(1)-GJR skewed t fit", cold, "arch", their_cold, 20, _likelihoods(cold_gaps))
-    yield Row("The same, given yesterday's", warm, "arch", their_warm, 30, _likelihoods(warm_gaps))
+    cold_check, warm_check = (_likelihoods(*own.T, "arch's variance explodes") for own in np.swapaxes(gaps, 0, 1))
+    yield Row("AR(1)-GJR skewed t fit", cold, "arch", their_cold, 20, cold_check)
+    yield Row("The same, given yesterday's", warm, "arch", their_warm, 30, warm_check)
     yield Row("The same with g-and-h", other, "our skewed t", cold, 1 / 3)
 
 
@@ -65,9 +66,10 @@ def pair_copula(prices: pd.DataFrame) -> Iterator[Row]:
     for returns in windows(prices, 60, 2):
         u, peer = np.asfortranarray(stats.rankdata(returns, axis=0) / (WINDOW + 1)), pv.Bicop(pv.families.student)
         (seconds, fitted), (theirs, _) = timed(ours, u), timed(peer.fit, u)
-        found.append((seconds, theirs, (fitted.loglik or -np.inf) - peer.loglik()))
-    seconds, theirs, _ = np.median(found, axis=0)
-    yield Row("Bivariate t copula fit", seconds, "pyvinecopulib", theirs, 5, _likelihoods(np.array(found)[:, 2]))
+        found.append((seconds, theirs, (fitted.loglik or -np.inf) - peer.loglik(), peer.parameters[1, 0] < 2.5))
+    seconds, theirs, *_ = np.median(found, axis=0)
+    check = _likelihoods(*np.transpose(found)[2:], "its nu is under riskd's bound of 2.5")
+    yield Row("Bivariate t copula fit", seconds, "pyvinecopulib", theirs, 5, check)
 
 
 def dcc(prices: pd.DataFrame) -> Iterator[Row]:
@@ -80,7 +82,9 @@ def dcc(prices: pd.DataFrame) -> Iterator[Row]:
         return forecast_day(Request(spec, [0.99], [1]), fit_model(spec, window, None), window)
 
     def theirs(returns: np.ndarray) -> tuple[float, float]:
-        fitted = multiarch.DCC(pd.DataFrame(returns), vol="gjr", dist="t", copula="t").fit(se=None)  # Its errors take minutes.
+        fitted = multiarch.DCC(pd.DataFrame(returns), vol="gjr", dist="t", copula="t").fit(
+            se=None
+        )  # Its errors take minutes.
         return fitted.loglik, fitted.value_at_risk(weights, level=0.01, n_sims=SCENARIOS, seed=0)["VaR"]
 
     for returns in windows(prices, 5, 20):
@@ -88,7 +92,7 @@ def dcc(prices: pd.DataFrame) -> Iterator[Row]:
         gap = sum(part.loglik or -np.inf for part in made.fit.components) - loglik
         found.append((seconds, their_seconds, gap, abs(made.figures[0].var / -np.expm1(-var) - 1.0)))
     (seconds, their_seconds, _, _), (_, _, gaps, misses) = np.median(found, axis=0), np.transpose(found)
-    check = f"{_likelihoods(gaps)}; VaR within {misses.max():.1%}"
+    check = f"{_likelihoods(gaps, 0 * gaps, '')}; VaR within {misses.max():.1%}"
     yield Row("t copula DCC on 20 assets: fit and VaR", seconds, "multiarch", their_seconds, 10, check)
 
 
@@ -106,6 +110,13 @@ def _margin(spec: ModelSpec, returns: np.ndarray, previous: Fit | None) -> tuple
     return float(np.median(times)), fitted.component
 
 
-def _likelihoods(gaps: np.ndarray) -> str:
-    lower = f"lower on {(gaps < -0.01).sum()}" + (f", by up to {-gaps.min():.2f}" if gaps.min() < -0.01 else "")
-    return f"Of {gaps.size} log-likelihoods, higher on {(gaps > 0.01).sum()} and {lower}"
+def _is_explosive(alpha: float, gamma: float, beta: float, *shape: float) -> bool:
+    """arch weights gamma by a half, where a skewed distribution needs E[z^2; z < 0]."""
+    return bool(alpha + gamma * SkewedT.downside(np.array(shape))[0] + beta > variance.MOST_PERSISTENCE)
+
+
+def _likelihoods(gaps: np.ndarray, outside: np.ndarray, why: str) -> str:
+    """`outside` marks the peer's estimates that riskd does not allow."""
+    lower, barred = gaps < -0.01, outside > 0
+    said = f"Of {gaps.size} log-likelihoods, {(gaps > 0.01).sum()} are higher and {(lower & ~barred).sum()} lower"
+    return said + (f", besides {(lower & barred).sum()} where {why}" if (lower & barred).any() else "")

@@ -14,6 +14,7 @@ import numpy as np
 from riskd.arrays import Array
 from riskd.forecasting.outlooks import outlooks
 from riskd.measures import tail
+from riskd.measures.ordering import ranked
 from riskd.measures.tail import Figure
 from riskd.models.base import Fit, Outlook
 from riskd.models.spec import ModelSpec
@@ -69,7 +70,7 @@ def _ranked_as(model: Array, values: Array) -> Array:
     """Each row of `values`, in the order of ranks that `model` has. A growing window gives `values` a column more."""
     if len(values) == 1:
         return values
-    ordered, moved = np.sort(values, axis=1), np.empty(model.shape)
-    places = np.linspace(0, values.shape[1] - 1, model.shape[1]).round().astype(np.intp)
-    np.put_along_axis(moved, np.argsort(model, axis=1), ordered[:, places], axis=1)
+    moved, places = np.empty(model.shape), np.linspace(0, values.shape[1] - 1, model.shape[1]).round().astype(np.intp)
+    for into, old, new in zip(moved, model, values, strict=True):
+        into[ranked(old)[1]] = ranked(new)[0][places]
     return moved

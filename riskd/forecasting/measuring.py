@@ -13,7 +13,7 @@ from riskd.models.base import ModelError, Outlook
 from riskd.models.combinations import RISKMETRICS_DECAY
 from riskd.models.window import Window
 
-KEPT_NUMBERS = 2**22  # 32 MB. Contributions go over the scenarios twice, and more than this are drawn again.
+KEPT_NUMBERS = 2**25  # 256 MB. Contributions go over the scenarios twice, and more than this are drawn again.
 
 
 @dataclass(frozen=True)

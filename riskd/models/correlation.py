@@ -12,6 +12,7 @@ from riskd.errors import listing
 FEWEST_COMMON_DAYS = 15
 SMALLEST_EIGENVALUE = 1e-8
 IDENTICAL = 0.9999
+BAND = 80
 LEAST_SPREAD = 0.05**2
 
 
@@ -72,6 +73,14 @@ def repaired(matrix: Array) -> tuple[Array, list[str]]:
     result = covariance / np.outer(scale, scale)
     change = np.abs(result - matrix).max()
     return result, [f"correlations were repaired to positive definite (largest change {change:.4f})"]
+
+
+def correlated(factor: Array, normals: Array) -> Array:
+    """A lower triangular factor times the normals. Bands of rows skip most of its zeros, faster than BLAS's own way."""
+    out = np.empty((len(factor), normals.shape[1]))
+    for top in range(0, len(factor), BAND):
+        np.matmul(factor[top : top + BAND, : top + BAND], normals[: top + BAND], out=out[top : top + BAND])
+    return out
 
 
 def shortened(matrix: Array) -> Array:

@@ -2,17 +2,23 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.linalg import helmert
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from riskd.arrays import Array
+from riskd.models.correlation import correlated
+from riskd.models.kernel import kernel
 from riskd.models.spec import ModelSpec
+from riskd.models.vector import log
 
 SOBOL_DIMENSIONS = 1024  # Later dimensions gain nothing from Sobol points and are pseudo-random.
 SOBOL_BITS = 30
+SERIES_RANGE = (math.log(5.0), math.log(25.2))  # Of the variable of `_quantile_series`, for points of SOBOL_BITS bits.
 BATCH_SCENARIOS = 8192
 BATCH_NUMBERS = 2**22
 CACHED_SETS = 8
@@ -39,11 +45,11 @@ def forget() -> None:
 
 
 def normal_returns(spec: ModelSpec, factor: Array) -> Callable[[int], Iterator[Array]]:
-    """An outlook's `log_returns`, where each day is normal with mean zero and covariance factor factor'."""
+    """An outlook's `log_returns`, where each day is normal with mean zero and this Cholesky factor."""
 
     def log_returns(horizon: int) -> Iterator[Array]:
         for batch in normals(spec.seed, spec.scenarios, 1, len(factor)):
-            yield (math.sqrt(horizon) * factor) @ batch[0]
+            yield correlated(math.sqrt(horizon) * factor, batch[0])
 
     return log_returns
 
@@ -77,9 +83,45 @@ def _generate(seed: int, scenarios: int, horizon: int, width: int) -> Iterator[A
     rotation = helmert(horizon, full=True).T
     size = min(BATCH_SCENARIOS, 1 << max((BATCH_NUMBERS // dimensions).bit_length() - 1, 0))
     for start in range(0, scenarios, size):
-        points, numbers = sobol.random(size), np.empty((dimensions, size))
-        points += 0.5 ** (SOBOL_BITS + 1)  # The shift keeps points off zero.
-        numbers[: sobol.d] = ndtri(points, out=points).T
+        numbers = np.empty((dimensions, size))
+        _write_normals(sobol.random(size), _quantile_series(), numbers)
         generator.standard_normal(out=numbers[sobol.d :])
         numbers = numbers[:, : scenarios - start].reshape(horizon, -1)
         yield (rotation @ numbers if horizon > 1 else numbers).reshape(horizon, width, -1)
+
+
+@cache
+def _quantile_series() -> Array:
+    """Phi^-1(u) / (2u - 1) is smooth in log(5 - log(4u (1 - u))), so a Chebyshev series gives it to 1e-13."""
+
+    def ratio(x: Array) -> Array:
+        low, high = SERIES_RANGE
+        spread = np.exp(5.0 - np.exp(low + 0.5 * (high - low) * (x + 1.0)))
+        centred = np.sqrt(1.0 - spread)
+        return np.asarray(-ndtri(0.5 * spread / (1.0 + centred)) / centred)
+
+    return np.asarray(chebyshev.chebfit(nodes := chebyshev.chebpts1(33), ratio(nodes), nodes.size - 1))
+
+
+@kernel
+def _write_normals(points: Array, series: Array, out: Array) -> None:
+    """The normal quantiles of points x dimensions, in the first rows of `out`. SciPy's take four times as long."""
+    (low, high), count = SERIES_RANGE, min(len(points), 512)
+    centred, x, b1, b2 = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    for first in range(0, len(points), x.size):
+        for dimension in range(points.shape[1]):
+            for i in range(x.size):
+                centred[i] = 2.0 * points[first + i, dimension] + (0.5**SOBOL_BITS - 1.0)  # The shift keeps u off zero.
+            for i in range(x.size):
+                depth = log(5.0 - log((1.0 - centred[i]) * (1.0 + centred[i])))
+                x[i], b1[i], b2[i] = (2.0 * depth - low - high) / (high - low), 0.0, 0.0
+            for k in range(series.size - 1, 1, -4):  # Clenshaw's recurrence.
+                c1, c2, c3, c4 = series[k], series[k - 1], series[k - 2], series[k - 3]
+                for i in range(x.size):
+                    one = c1 - b2[i] + 2.0 * x[i] * b1[i]
+                    two = c2 - b1[i] + 2.0 * x[i] * one
+                    b2[i] = three = c3 - one + 2.0 * x[i] * two
+                    b1[i] = c4 - two + 2.0 * x[i] * three
+            into = out[dimension, first:]
+            for i in range(x.size):
+                into[i] = centred[i] * (series[0] - b2[i] + x[i] * b1[i])

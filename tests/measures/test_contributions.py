@@ -82,7 +82,8 @@ def test_sorting_and_standalone_figures_are_exact(scenarios, seed, digits, first
 
 
 def test_memory_does_not_grow_with_scenarios_times_assets(monkeypatch):
-    monkeypatch.setattr(draws, "CACHED_NUMBERS", 0)
+    monkeypatch.setattr(draws, "CACHED_NUMBERS", 0)  # Both limits are constants, which this size would not reach.
+    monkeypatch.setattr(measuring, "KEPT_NUMBERS", 0)
     window = window_of(0.01 * np.random.default_rng(0).standard_normal((300, 100)))
 
     def peak(scenarios):

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, signal, special, stats
 
-from riskd.models import quadratic, tdist, vector
+from riskd.models import correlation, draws, quadratic, tdist, vector
 from riskd.models.likelihood import Likelihood, Parameter
 
 
@@ -57,6 +57,21 @@ def test_the_t_distribution_matches_scipy_far_into_its_tails(nu):
 def test_the_t_distribution_at_its_edges():
     np.testing.assert_array_equal(tdist.tail(5.0, np.array([np.inf, 0.0, np.nan]))[0], [0.0, 0.5, np.nan])
     np.testing.assert_array_equal(tdist.beyond(5.0, np.array([0.0, np.nan])), [np.inf, np.nan])
+
+
+def test_draws_are_the_normal_quantiles_of_scipys_sobol_points():
+    points = stats.qmc.Sobol(5, bits=30, rng=np.random.default_rng(7)).random(2**14)
+    ours = np.hstack([batch[0] for batch in draws.normals(7, 2**14, 1, 5)])
+    assert np.abs(ours - special.ndtri(points + 2**-31).T).max() < 1e-12
+    ends, out = np.array([[0.0], [2.0**-30], [0.5], [1 - 2.0**-30]]), np.empty((1, 4))
+    draws._write_normals(ends, draws._quantile_series(), out)
+    assert out == pytest.approx(special.ndtri(ends + 2**-31).T, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("size", [1, 80, 203])
+def test_a_product_in_bands_is_the_whole_product(size):
+    factor, normals = np.tril(np.random.default_rng(0).random((size, size))), np.random.default_rng(1).random((size, 9))
+    assert correlation.correlated(factor, normals) == pytest.approx(factor @ normals, rel=1e-13)
 
 
 @given(st.integers(1, 8), st.integers(1, 12), st.integers(0, 999))

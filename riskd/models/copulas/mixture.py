@@ -14,17 +14,17 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.linalg import blas, solve_triangular
+from scipy.linalg import solve_triangular
 
 from riskd.arrays import Array, Indices
 from riskd.models.copulas.base import SCORE_STEP, Copula, Family, TailDependence
+from riskd.models.correlation import correlated
 from riskd.models.innovations.base import Innovation
 from riskd.models.innovations.normal import Normal
 from riskd.models.likelihood import Parameter
 
 NU_STEP = 1e-4  # Relative.
 GAMMA_STEP = 1e-5
-TRIANGULAR_ASSETS = 64  # From here it pays to skip the zeros of a Cholesky factor.
 
 
 @dataclass(frozen=True)
@@ -155,9 +155,7 @@ class Correlated(Copula):
         return np.asarray(core + gamma @ x - np.log(np.diag(self._factor)).sum() - latent.log_density.sum(axis=1))
 
     def sample(self, normals: Array) -> Array:
-        z = normals[: self.size]
-        z = self._factor @ z if self.size < TRIANGULAR_ASSETS else blas.dtrmm(1.0, self._factor.T, z.T, side=1).T
-        return self.mixture.mix(z, normals[-1])
+        return self.mixture.mix(correlated(self._factor, normals[: self.size]), normals[-1])
 
     def tail_dependence(self, first: int = 0, second: int = 1) -> TailDependence:
         return self.mixture.tail_dependence(float(self.correlation[first, second]), first, second)

@@ -103,7 +103,8 @@ class Filtered(NamedTuple):
 
 def run(values: Array, theta: Array, returns: Array, x: Array, rule: str) -> Filtered:
     """The mean with these values, then the variance."""
-    e = mean.residuals(values, returns, x)[0]
+    e = np.empty(returns.size)
+    mean.write_residuals(values, returns, x, e, np.empty((values.size, e.size)))
     return Filtered(e, *variance.run_filter(theta, e, _opening(e, _backcast(rule, returns))))
 
 
@@ -132,13 +133,10 @@ class Equation:
 
     def loglik(self, values: Array) -> tuple[float, Array]:
         """The log-likelihood and each day's analytic score."""
-        structure = self.structure
-        z, theta, rest = _forward(
-            values, self._means, structure.free, structure.fixed, self.returns, self.x, self._backcast
-        )
-        loglik, scores = variance.scores(
-            theta, structure.free, *rest, structure.family.density(values[self._shape :], z)
-        )
+        free, fixed = self.structure.free, self.structure.fixed
+        rows = _forward(values, free, fixed, self.returns, self.x, self._means, self._backcast)
+        density = self.structure.family.density(values[self._shape :], rows[0, :-1])
+        loglik, scores = _scores(values, free, fixed, rows, density, self._backcast)
         return loglik, scores.T
 
     def persistence(self, values: Array) -> float:
@@ -177,15 +175,25 @@ def _theta(values: Array, means: int, free: Indices, fixed: Array) -> Array:
 
 @kernel
 def _forward(
-    values: Array, means: int, free: Indices, fixed: Array, returns: Array, x: Array, backcast: float
-) -> tuple[Array, Array, tuple[Array, Array, float, Array, Array]]:
-    """z, theta, and what else `variance.scores` takes."""
-    theta, (e, e_by) = _theta(values, means, free, fixed), mean.residuals(values[:means], returns, x)
-    start, start_by = _opening(e, backcast), np.zeros(means)
-    for k in range(means if np.isnan(backcast) else 0):
+    values: Array, free: Indices, fixed: Array, returns: Array, x: Array, means: int, backcast: float
+) -> Array:
+    """Rows for z, h, e and its derivatives, with a column for tomorrow. Each array that Python sees costs time."""
+    rows = np.empty((3 + means, returns.size + 1))
+    e = rows[2, :-1]
+    mean.write_residuals(values[:means], returns, x, e, rows[3:])
+    variance.write_filter(_theta(values, means, free, fixed), e, _opening(e, backcast), rows[1], rows[0])
+    return rows
+
+
+@kernel
+def _scores(
+    values: Array, free: Indices, fixed: Array, rows: Array, density: Array, backcast: float
+) -> tuple[float, Array]:
+    e, e_by, start_by = rows[2, :-1], rows[3:], np.zeros(len(rows) - 3)
+    for k in range(start_by.size if np.isnan(backcast) else 0):
         start_by[k] = 2.0 * dot(e, e_by[k]) / e.size
-    h, z, _ = variance.run_filter(theta, e, start)
-    return z, theta, (e, e_by, start, start_by, h)
+    theta = _theta(values, start_by.size, free, fixed)
+    return variance.scores(theta, free, e, e_by, _opening(e, backcast), start_by, rows[1], density)
 
 
 @kernel

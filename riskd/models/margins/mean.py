@@ -46,20 +46,21 @@ def regressors(names: Sequence[str], window: Window, asset: int) -> Array:
 
 
 @kernel
-def residuals(values: Array, returns: Array, x: Array) -> tuple[Array, Array]:
+def write_residuals(values: Array, returns: Array, x: Array, e: Array, e_by: Array) -> None:
     """e, and a row for its derivative in each value. One value more than `x` has rows is the moving average."""
-    e, e_by = returns.copy(), np.zeros((values.size, returns.size))
+    for t in range(e.size):
+        e[t] = returns[t]
     for k in range(len(x)):
         value, term, by = values[k], x[k], e_by[k]
         for t in range(e.size):
             e[t] -= value * term[t]
             by[t] = -term[t]
     if values.size > len(x):
+        e_by[-1].fill(0.0)
         for t in range(1, e.size):
             e[t] -= values[-1] * e[t - 1]
             e_by[-1, t] = -e[t - 1]
         remember(e_by, -values[-1], 0.0)
-    return e, e_by
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Means:
         phi = np.zeros((max((entry[0] for entry in lagged), default=0), size, width))
         for lag, source, asset, value in lagged:
             phi[lag - 1, asset, source % width] = value
-        mu, theta = (np.array([[own.get(name, 0.0)] for own in parameters]) for name in ("mu", MOVING_AVERAGE))
+        mu, theta = (np.array([[own.get(name, 0.0)] for own in parameters], float) for name in ("mu", MOVING_AVERAGE))
         recent = np.zeros((len(phi), size, 1))
         for asset, column in enumerate((_complete_days(window) if width > 1 else window.observed).T if lagged else ()):
             latest = column[np.isfinite(column)][::-1][: len(phi)]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import compress
 
 import numpy as np
@@ -49,7 +49,10 @@ class Margins:
         )
         for asset, part in enumerate(components):
             seen, terms = window.seen[:, asset], mean.terms_among(part.parameters)
-            values, x = np.array([part.parameters[name] for name in terms]), mean.regressors(terms, window, asset)
+            values, x = (
+                np.array([part.parameters[name] for name in terms], float),
+                mean.regressors(terms, window, asset),
+            )
             run = equation.run(values, theta[asset], window.series(asset), x, spec.presample)
             residuals[seen, asset], volatilities[asset], carries[asset] = run.z, math.sqrt(run.h[-1]), run.carry
             shocks[asset] = run.e[-1:].sum()
@@ -83,12 +86,11 @@ class Margins:
 
     def paths(self, days: Iterable[Array]) -> Iterator[Array]:
         """Each day's assets x paths log returns, from its assets x paths innovations."""
-        h = carry = np.empty(0)
-        means = self.means
+        means, state = self.means, None
         for z in days:
-            if not h.size:
-                h, carry = (np.repeat(v[:, None], z.shape[1], 1) for v in (self.volatilities**2, self.carries))
-            returns, means = means.step(variance.advance(self.theta, self._bounds, np.ascontiguousarray(z), h, carry))
+            state, shocks = state or self._state(z.shape[1]), np.zeros(z.shape)
+            variance.advance(self.theta, self._bounds, np.ascontiguousarray(z), *state, shocks)
+            returns, means = means.step(shocks)
             yield returns
 
     def simulate(self, days: Iterable[Array], horizon: int) -> Array:
@@ -96,11 +98,19 @@ class Margins:
         if horizon == 1:  # No later day needs the state.
             (z,) = days
             return _one_day(np.ascontiguousarray(z), self.volatilities, self._bounds, *self._tomorrow)
-        paths = self.paths(days)
-        total = next(paths).copy()
-        for returns in paths:
-            total += returns
-        return capped(total, self.window, self.volatilities, horizon)
+        if self.means.phi:
+            return capped(reduce(np.add, self.paths(days)), self.window, self.volatilities, horizon)
+        state = None
+        for z in days:  # Constant means need only the sum of the residuals.
+            state = state or (*self._state(z.shape[1]), np.repeat(horizon * self.means.mu, z.shape[1], 1))
+            variance.advance(self.theta, self._bounds, np.ascontiguousarray(z), *state)
+        assert state is not None
+        return capped(state[2], self.window, self.volatilities, horizon)
+
+    def _state(self, paths: int) -> tuple[Array, Array]:
+        """Each path's variance and carry."""
+        carried = paths if self.theta[:, 2::2].any() else 0
+        return np.repeat(self.volatilities[:, None] ** 2, paths, 1), np.repeat(self.carries[:, None], carried, 1)
 
     @cached_property
     def _bounds(self) -> Array:

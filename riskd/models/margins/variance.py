@@ -31,7 +31,7 @@ def coefficients(parameters: Mapping[str, float]) -> Array:
     """`theta` from stored parameters."""
     if "decay" in parameters:
         return ewma(parameters["decay"])
-    return np.array([parameters.get(name, 0.0) for name in NAMES])
+    return np.array([parameters.get(name, 0.0) for name in NAMES], float)
 
 
 @kernel
@@ -58,8 +58,13 @@ def is_inert(theta: Array) -> bool:
 @kernel
 def run_filter(theta: Array, e: Array, start: float) -> tuple[Array, Array, float]:
     """The variances, with tomorrow's at the end; the standardised residuals; and the carry."""
-    omega, alpha, alpha2, gamma, gamma2, beta, beta2 = theta
     h, z = np.empty(e.size + 1), np.empty(e.size)
+    return h, z, write_filter(theta, e, start, h, z)
+
+
+@kernel
+def write_filter(theta: Array, e: Array, start: float, h: Array, z: Array) -> float:
+    omega, alpha, alpha2, gamma, gamma2, beta, beta2 = theta
     carry = (alpha2 + 0.5 * gamma2 + beta2) * start
     h[0] = now = max(omega + (alpha + 0.5 * gamma + beta) * start + carry, SMALLEST_VARIANCE)
     later = h[1:]
@@ -78,7 +83,7 @@ def run_filter(theta: Array, e: Array, start: float) -> tuple[Array, Array, floa
             later[-1] += beta * now
     for t in range(e.size):
         z[t] = e[t] / math.sqrt(h[t])
-    return h, z, carry
+    return float(carry)
 
 
 @kernel
@@ -154,15 +159,18 @@ def limits(theta: Array, free: Indices, downside: Array, means: int, size: int) 
 
 
 @kernel
-def advance(theta: Array, bounds: Array, z: Array, h: Array, carry: Array) -> Array:
-    """Move assets x paths a day forward, in place, and return the day's residuals, held within +-bounds."""
-    e = np.empty(z.shape)
+def advance(theta: Array, bounds: Array, z: Array, h: Array, carry: Array, e: Array) -> None:
+    """Move assets x paths a day forward, in place, and add the day's residuals, held within +-bounds, to `e`.
+
+    Without second lags, `carry` may be empty.
+    """
     for i in range(len(z)):
         (omega, alpha, alpha2, gamma, gamma2, beta, beta2), bound = theta[i], bounds[i]
         for path in range(z.shape[1]):
             variance = h[i, path]
-            e[i, path] = shock = min(max(math.sqrt(variance) * z[i, path], -bound), bound)
-            now, later = alpha + gamma if shock < 0 else alpha, alpha2 + gamma2 if shock < 0 else alpha2
-            h[i, path] = omega + now * shock * shock + beta * variance + carry[i, path]
-            carry[i, path] = later * shock * shock + beta2 * variance
-    return e
+            shock = min(max(math.sqrt(variance) * z[i, path], -bound), bound)
+            e[i, path] += shock
+            h[i, path] = omega + (alpha + gamma if shock < 0 else alpha) * shock * shock + beta * variance
+            if carry.size:
+                h[i, path] += carry[i, path]
+                carry[i, path] = (alpha2 + gamma2 if shock < 0 else alpha2) * shock * shock + beta2 * variance
