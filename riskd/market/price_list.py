@@ -33,7 +33,7 @@ class PriceList(Mapping[Key, float]):
 
     @property
     def has_repeats(self) -> bool:
-        return not np.diff(np.sort((self.owners << 32) + self.days.view(np.int64))).all()
+        return not np.diff(np.sort((self.days.view(np.int64) << 32) + self.owners, kind="stable")).all()
 
     def take(self, rows: Mask) -> "PriceList":
         return PriceList(self.symbols, self.owners[rows], self.days[rows], self.amounts[rows])
