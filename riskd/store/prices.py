@@ -69,7 +69,7 @@ EXPORT = f"""
 UNPACK = text("""
     DELETE FROM riskd_private.price_years y
     USING (SELECT symbol, extract(year FROM min(date)) AS year FROM changes WHERE NOT outdated GROUP BY symbol) c
-    WHERE y.symbol = c.symbol AND y.year >= c.year
+    WHERE y.symbol = ANY (:symbols) AND y.symbol = c.symbol AND y.year >= c.year
 """)
 PACK = text(f"""
     INSERT INTO riskd_private.price_years (symbol, year, ingest_id, content)
@@ -142,7 +142,7 @@ def store(
     added, revised, outdated, changed, corrected = connection.execute(
         APPLY, {"ingest": ingest_id, "run": run_id, "noted": noted}
     ).one()
-    connection.execute(UNPACK)
+    connection.execute(UNPACK, {"symbols": changed})
     connection.execute(PACK, {"symbols": changed, "ingest": ingest_id})
     connection.execute(text("DROP TABLE incoming, changes"))
     mark_unreviewed(connection, changed)

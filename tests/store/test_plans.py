@@ -2,6 +2,8 @@ from benchmarks import database
 
 
 def test_one_portfolio_among_many_is_read_through_indexes(workspace):
+    # Enough years for the table of packed ones to count as big.
+    workspace.write_prices("date,OLD\n" + "".join(f"{year}-06-01,1\n" for year in range(2000, 2018)), "old.csv")
     database.seed(workspace, days=20, daily_runs=2)
     database.grow(workspace, 200_000)
     measured = list(database.measure(workspace))
