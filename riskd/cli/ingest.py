@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskd.cli.console import log
-from riskd.cli.options import configuration, date_option
+from riskd.cli.options import Column, DateOrder, Decimal, Encoding, Sheet, configuration, date_option, read_options
 from riskd.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,26 +20,20 @@ def ingest(
     symbol: Annotated[str | None, typer.Option(help="The instrument, for a file that holds one.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what is understood; store nothing.")] = False,
     since: Annotated[date | None, date_option("--since", "Read feeds again from this day.")] = None,
-    date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd, if a file leaves it open.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook, if several could be meant.")] = None,
-    column: Annotated[str | None, typer.Option(help="The column that holds the price.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The decimal mark, if a file leaves it open.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="For text that is not Unicode or Windows-1252.")] = None,
+    date_order: DateOrder = None,
+    sheet: Sheet = None,
+    column: Column = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
     """Load prices from files and feeds. A changed price becomes a new revision."""
-    from pydantic import ValidationError
-
-    from riskd.config.loading import explain
     from riskd.market.files.options import ReadOptions
     from riskd.service import ingest as loading
     from riskd.service.run import start_run
 
-    try:
-        told = {"symbol": symbol, "date_order": date_order, "decimal": decimal, "encoding": encoding}
-        given = ReadOptions.model_validate({**told, "sheet": sheet, "column": column})
-    except ValidationError as error:
-        key, _, problem = explain(error).partition(":")
-        raise InputError(f"--{key.replace('_', '-')}:{problem}") from None
+    given = read_options(
+        symbol=symbol, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet, column=column
+    )
     if given != ReadOptions() and not files:
         raise InputError("Those options describe a file. Name one, or set them under [[sources]].")
     if symbol and len(files or ()) > 1:

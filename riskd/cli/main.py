@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from riskd.cli import audit, console, daily, database, ingest, prices, start, status, whatif
+from riskd.cli import audit, console, daily, database, ingest, prices, start, status, study, whatif
 from riskd.errors import InputError, RiskdError
 from riskd.version import __version__
 
@@ -24,6 +24,7 @@ app.command()(audit.verify)
 app.command()(audit.restate)
 app.command()(database.sql)
 app.add_typer(prices.prices, name="prices")
+app.add_typer(study.study, name="study")
 app.add_typer(database.db, name="db")
 
 

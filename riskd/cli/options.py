@@ -10,7 +10,9 @@ import typer
 from riskd.errors import InputError
 
 if TYPE_CHECKING:
+    from riskd.config.compute import Compute
     from riskd.config.settings import Config
+    from riskd.market.files.options import ReadOptions
 
 
 def date_option(name: str, description: str) -> Any:
@@ -22,16 +24,39 @@ Models = Annotated[list[str] | None, typer.Option("--model", help="Only this mod
 Workers = Annotated[
     int | None, typer.Option(min=1, help="Compute in this many local processes, whatever is configured.")
 ]
+DateOrder = Annotated[str | None, typer.Option(help="dmy, mdy or ymd, if a file leaves it open.")]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook, if several could be meant.")]
+Column = Annotated[str | None, typer.Option(help="The column that holds the price.")]
+Decimal = Annotated[str | None, typer.Option(help="The decimal mark, if a file leaves it open.")]
+Encoding = Annotated[str | None, typer.Option(help="For text that is not Unicode or Windows-1252.")]
 
 
 def configuration(context: typer.Context, workers: int | None = None) -> Config:
-    from riskd.config.compute import MOST_WORKERS, Compute
     from riskd.config.loading import load_config
 
-    if workers and workers > MOST_WORKERS:
+    changes = {"compute": local_workers(workers)} if workers else {}
+    return load_config(context.obj).model_copy(update=changes)
+
+
+def local_workers(workers: int) -> Compute:
+    from riskd.config.compute import MOST_WORKERS, Compute
+
+    if workers > MOST_WORKERS:
         raise InputError(f"--workers can be at most {MOST_WORKERS}. For more, set compute.scheduler.")
-    config = load_config(context.obj)
-    return config.model_copy(update={"compute": Compute(workers=workers)}) if workers else config
+    return Compute(workers=workers)
+
+
+def read_options(**told: str | None) -> ReadOptions:
+    from pydantic import ValidationError
+
+    from riskd.config.loading import explain
+    from riskd.market.files.options import ReadOptions
+
+    try:
+        return ReadOptions.model_validate(told)
+    except ValidationError as error:
+        key, _, problem = explain(error).partition(":")
+        raise InputError(f"--{key.replace('_', '-')}:{problem}") from None
 
 
 def parse_date(text: str) -> date:

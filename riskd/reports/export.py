@@ -1,13 +1,11 @@
 """A report's figures as CSV: one figure a row, unrounded, as the views give them."""
 
-import csv
-import io
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from riskd.basel.traffic_light import LEVEL
 from riskd.reports.drivers import CAUSES
-from riskd.spreadsheets import as_text
+from riskd.spreadsheets import csv_bytes
 from riskd.store.snapshots import ModelDay, Snapshot
 
 COLUMNS = ("portfolio", "as_of", "currency", "section", "name", "figure", "horizon", "level", "value")
@@ -23,16 +21,12 @@ class Row(NamedTuple):
 
 
 def figures_csv(snapshots: Iterable[Snapshot], *, by_position: bool = True) -> bytes:
-    content = io.StringIO()
-    writer = csv.writer(content)
-    writer.writerow(COLUMNS)
+    rows: list[Iterable[object]] = [COLUMNS]
     for snapshot in snapshots:
         head = snapshot.portfolio, snapshot.day, snapshot.official.valuation.currency
-        for row in (*_of_the_book(snapshot), *(_of_positions(snapshot) if by_position else ())):
-            if row.value is not None:
-                writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in (*head, *row))
-    # Excel takes a file without the mark for a code page.
-    return content.getvalue().encode("utf-8" if content.getvalue().isascii() else "utf-8-sig")
+        figures = (*_of_the_book(snapshot), *(_of_positions(snapshot) if by_position else ()))
+        rows += [(*head, *row) for row in figures if row.value is not None]
+    return csv_bytes(rows)
 
 
 def _rows(section: str, name: str, source: object, names: Iterable[str], *at: float | None) -> Iterator[Row]:

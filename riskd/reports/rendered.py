@@ -16,6 +16,10 @@ def link(picture: str) -> str:
     return f"cid:{picture}@riskd"
 
 
+def embedded(image: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(image).decode()}"
+
+
 @dataclass(frozen=True)
 class Rendered:
     """Each of the HTML texts has a `link` for each picture."""
@@ -58,7 +62,7 @@ class Rendered:
 
     def _with_pictures(self, html: str) -> str:
         for name, image in self._pictures.items():
-            html = html.replace(link(name), f"data:image/png;base64,{base64.b64encode(image).decode()}")
+            html = html.replace(link(name), embedded(image))
         return html
 
     def _seal(self, body: bytes) -> bytes:

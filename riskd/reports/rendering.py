@@ -18,7 +18,7 @@ from riskd.reports.daily import DailyReport
 from riskd.reports.export import figures_csv
 from riskd.reports.paths import file_name
 from riskd.reports.plots import Plots
-from riskd.reports.rendered import Rendered, link
+from riskd.reports.rendered import Rendered, embedded, link
 from riskd.reports.summary import Summary
 from riskd.reports.validation import ValidationReport
 from riskd.version import __version__
@@ -70,6 +70,13 @@ def render_summary(summary: Summary, brand: Brand) -> Rendered:
     return replace(
         rendered, csv=figures_csv(snapshots, by_position=False), actions=[own.name for own in summary.urgent]
     )
+
+
+def render_study(name: str, subject: str, context: Mapping[str, object], charts: Mapping[str, bytes]) -> bytes:
+    """A study is only ever a page that stands alone."""
+    frame = {"kind": "study", "subject": subject, "brand": Brand("Study"), "form": "page"}
+    pictures = {chart: embedded(image) for chart, image in charts.items()}
+    return _templates(None).get_template(f"study_{name}.html").render({**context, **frame, "charts": pictures}).encode()
 
 
 def _about(report: Report) -> dict[str, object]:

@@ -25,6 +25,8 @@ from riskd.models.margins.estimation import ENOUGH_RETURNS
 from riskd.models.spec import ModelSpec
 
 LEVELS = (0.95, 0.99)
+FIRST_RETURNS = ENOUGH_RETURNS + 25  # The first day's fit may be a month old.
+USUAL_DAYS = 1000  # Of a backtest with no first day.
 TASK_DAYS = 100
 
 
@@ -51,22 +53,22 @@ class Fallbacks:
     @classmethod
     def of(cls, history: History, rows: range, reasons: Sequence[str]) -> "Fallbacks":
         told = [f"as of {history.day(row)}, {reason}" for row, reason in zip(rows, reasons, strict=True) if reason]
-        return cls(len(told), told[0] if told else None)
+        return cls(len(told), "; ".join(told[0].split("; ")[:2]) if told else None)  # One cause, and its remedy.
 
 
 def scored_rows(history: History, first: date | None, last: date | None) -> range:
     """Those with enough returns before them, and whose P&L falls between these dates, while every asset has prices."""
     counts = np.isfinite(history.returns).cumsum(axis=0)
-    starts, ends = (counts < ENOUGH_RETURNS).sum(axis=0), history.priced_row[-1]
+    starts, ends = (counts < FIRST_RETURNS).sum(axis=0), history.priced_row[-1]
     late, early, asked = int(starts.argmax()), int(ends.argmin()), history.rows(first, last)
     if not (possible := range(starts[late], ends[early])):
-        if counts[-1, late] > ENOUGH_RETURNS:
+        if counts[-1, late] > FIRST_RETURNS:
             raise InputError(
                 f"{history.symbols[early]} ends on {history.day(ends[early])}, before {history.symbols[late]} "
-                f"has the {ENOUGH_RETURNS} returns that a backtest starts from. Leave one of them out."
+                f"has the {FIRST_RETURNS} returns that a backtest starts from. Leave one of them out."
             )
         raise InputError(
-            f"A backtest starts after {ENOUGH_RETURNS} returns, but {history.symbols[late]} has "
+            f"A backtest starts after {FIRST_RETURNS} returns, but {history.symbols[late]} has "
             f"{counts[-1, late]}. Give a longer history."
         )
     if not (rows := range(max(possible.start, asked.start - 1), min(possible.stop, asked.stop - 1))):
@@ -74,7 +76,7 @@ def scored_rows(history: History, first: date | None, last: date | None) -> rang
             f"These prices allow a backtest from {history.day(possible.start + 1)} to {history.day(possible.stop)}. "
             "Choose --from and --to so that they take in some of those days."
         )
-    return rows
+    return rows if first else rows[-USUAL_DAYS:]
 
 
 def outcomes(history: History, rows: range, weights: Array) -> Array:

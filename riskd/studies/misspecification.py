@@ -11,8 +11,9 @@ from riskd.forecasting.outlooks import outlook_of
 from riskd.forecasting.rolling import fit_model
 from riskd.measures import tail
 from riskd.models.base import OUTSIDE_LIKELIHOOD, Fit, ModelError
+from riskd.models.combinations import copulas_for
 from riskd.models.copulas.mixture import Mixture
-from riskd.models.registry import COPULA_ENTRIES, COPULAS
+from riskd.models.registry import COPULAS
 from riskd.models.spec import ModelSpec
 from riskd.models.window import Window
 from riskd.studies.bias import Bias
@@ -36,12 +37,10 @@ class Experiment:
     def models(self) -> list[ModelSpec]:
         """Each kind of margin under each copula, and the truth's own settings."""
         own, found = self.truth.spec, {}
+        plain = replace(own, method="copula", tails="none", tail_share=ModelSpec().tail_share)
         for copula, margins in product(FAMILIES if self.truth.fit.copula else [own.copula], MARGINS):
-            dynamics = own.dynamics if own.dynamics in COPULA_ENTRIES.get(copula, COPULA_ENTRIES["t"]).dynamics else None
-            plain = {"method": "copula", "tails": "none", "tail_share": ModelSpec().tail_share}
-            found[margins, copula] = ModelSpec(
-                **{**vars(own), **plain, "innovations": margins, "copula": copula, "dynamics": dynamics or "static"}
-            )
+            dynamics = own.dynamics if copula in (own.copula, *copulas_for(own.dynamics, 2)) else "static"
+            found[margins, copula] = replace(plain, innovations=margins, copula=copula, dynamics=dynamics)
         return list({**found, (own.innovations, own.copula): own}.values())
 
 
@@ -60,10 +59,18 @@ class Finding:
     margins: str
     copula: str  # Empty for a lone asset.
     is_true: bool
-    parameters: Mapping[str, Bias]
+    parameters: Mapping[str, Bias]  # A margin's are named SYMBOL:name.
     var: Mapping[float, Bias]  # By quantile.
     var_errors: Array  # Replications x quantiles.
     failures: Mapping[int, str]  # By replication, counted from 1.
+
+    @property
+    def fits(self) -> int:
+        return len(self.var_errors)
+
+    @property
+    def of_margins(self) -> list[str]:
+        return [name for name in self.parameters if ":" in name and not name.startswith(("rho[", "gamma["))]
 
 
 def study(experiment: Experiment, spread: Spread) -> list[Finding]:
@@ -129,7 +136,9 @@ def _finding(truth: Truth, spec: ModelSpec, outcomes: Sequence[Estimated | str])
     # Where BIC chooses, a parameter that only some fits have would be averaged over a select few.
     names = [name for first in good[:1] for name in first.parameters if all(name in own.parameters for own in good)]
     known = {name: good[0].truths[name] for name in names if all(name in own.truths for own in good)}
-    var, true_var = (np.reshape([getattr(own, key) for own in good], (-1, len(QUANTILES))) for key in ("var", "true_var"))
+    var, true_var = (
+        np.reshape([getattr(own, key) for own in good], (-1, len(QUANTILES))) for key in ("var", "true_var")
+    )
     return Finding(
         margins=spec.innovations,
         copula=spec.copula if truth.fit.copula else "",

@@ -53,6 +53,10 @@ class Quintiles:
         both = np.isfinite(prices).all(axis=1)
         return History(self.days[both], names, *carry(prices[both]))
 
+    def volatilities(self, sort: str) -> list[float]:
+        """Of each quintile's daily log returns."""
+        return [float(np.diff(np.log(own[np.isfinite(own)])).std()) for own in self.prices[sort].T]
+
 
 def comoments(returns: Array, market: Array) -> dict[str, Array]:
     """From days x stocks, each on the days on which it has a return."""

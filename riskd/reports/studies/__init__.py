@@ -1,0 +1,1 @@
+"""The studies' CSV files, charts and pages."""
