@@ -1,4 +1,4 @@
-"""Keeping text from running as a formula when a CSV file is opened."""
+"""CSV for spreadsheets, in which no text may run as a formula."""
 
 import csv
 import io

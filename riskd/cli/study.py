@@ -1,6 +1,5 @@
 """`study`."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -55,8 +54,6 @@ def misspecification(
         raise InputError(
             "--true-copula, --nu and --skew set a design, and --portfolio replaces it. Give one or the other."
         )
-    if math.isnan(nu or 0.0) or math.isnan(skew or 0.0):
-        raise InputError("--nu and --skew should be numbers.")
 
     from riskd.service.studies import inputs, running
     from riskd.studies.misspecification import Experiment

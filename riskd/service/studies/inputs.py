@@ -13,6 +13,7 @@ from riskd.config.settings import PLAIN, Config
 from riskd.errors import InputError, listing, suggestion
 from riskd.market import fx
 from riskd.market.files.capitalisations import read_capitalisations
+from riskd.market.files.numbers import CODES
 from riskd.market.files.options import ReadOptions
 from riskd.market.files.prices import PriceFile, read_prices
 from riskd.market.history import History, carry
@@ -57,7 +58,9 @@ def from_workspace(config: Config, wanted: Collection[str]) -> Prices:
     with open_database(config) as engine, engine.begin() as connection:
         if not (stored := prices.symbols(connection)):
             raise InputError(f"{config.path} has no stored prices. Use `riskd ingest`, or name a price file.")
-        others = set() if wanted else {*LEGS, *fx.pairs_among(stored, config.rates).values()}
+        others = set() if wanted else {*LEGS, *_rates(config, stored)}.intersection(stored)
+        if others:
+            log.info("Left out, as exchange rates or a study's legs: %s.", listing(sorted(others)))
         chosen = _chosen([symbol for symbol in stored if symbol not in others], wanted, "the database")
         return _prices(
             config, load_screened(connection, config, chosen, prices.last_ingest(connection)), "the database"
@@ -68,6 +71,8 @@ def of_portfolio(config: Config, name: str, wanted: Collection[str]) -> Prices:
     """Its holdings other than cash, in its currency and on its valuation days."""
     held = {own.symbol: own for own in terms_of(config, holdings_of(config, name)) if own.kind != CASH}
     chosen = _chosen(held, wanted, f"the portfolio {name}")
+    if not chosen:
+        raise InputError(f"{name} holds only cash. Choose another portfolio.")
     _refuse_differenced(config, chosen)
     with open_database(config) as engine, engine.begin() as connection:
         market = Market(connection, config, name, prices.last_ingest(connection), config.schedule.today())
@@ -109,6 +114,13 @@ def stored_truth(config: Config, name: str) -> tuple[Truth, ModelDay]:
     return Truth(spec, fit, book.window(len(book.history.days) - 1, spec.window)), official
 
 
+def _rates(config: Config, symbols: Sequence[str]) -> list[str]:
+    """NASDAQ has the shape of a pair too, so both halves must be currencies."""
+    known = {*CODES.split(), *(own.currency for own in (*config.instruments.values(), *config.portfolios.values()))}
+    spelled = (symbol for symbol in symbols for pair in fx.pairs_among([symbol], {}) if known.issuperset(pair))
+    return [*spelled, *config.rates.values()]
+
+
 def _noted(path: Path, file: PriceFile) -> PriceList:
     log.info("%s: %s", path, "; ".join([file.layout, *file.notes]))
     return PriceList.of(file.prices)
@@ -141,6 +153,8 @@ def _refuse_differenced(config: Config, symbols: Collection[str]) -> None:
 
 
 def _prices(config: Config | None, screened: Mapping[str, Screened], source: str) -> Prices:
+    if not screened:
+        raise InputError(f"There is nothing to study in {source}. Name the symbols with --asset.")
     if config:
         _refuse_differenced(config, screened)
     feed, doubts = feed_of(screened, date.max), list(_doubts(screened.values()))
