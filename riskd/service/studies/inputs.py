@@ -116,7 +116,7 @@ def stored_truth(config: Config, name: str) -> tuple[Truth, ModelDay]:
 
 def _rates(config: Config, symbols: Sequence[str]) -> list[str]:
     """NASDAQ has the shape of a pair too, so both halves must be currencies."""
-    known = {*CODES.split(), *(own.currency for own in (*config.instruments.values(), *config.portfolios.values()))}
+    known = {*CODES.split(), *(own.currency for own in config.instruments.values())}
     spelled = (symbol for symbol in symbols for pair in fx.pairs_among([symbol], {}) if known.issuperset(pair))
     return [*spelled, *config.rates.values()]
 
