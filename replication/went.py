@@ -1,12 +1,17 @@
 """Went (2020), Table 4: exceedance errors over random portfolios of two groups of German stocks, 2000 to 2004."""
 
+from functools import partial
+
 import pandas as pd
 
 from replication.common import arguments, beside, table
+from replication.kept import digest, kept
 from riskd import ModelSpec
 from riskd.market.history import History
+from riskd.reports.studies.tables import Rows
 from riskd.service.executors import open_workers
 from riskd.studies import weights
+from riskd.studies.spread import Spread
 
 FILE = "german_stocks.csv"
 GROUPS = {
@@ -42,23 +47,28 @@ def repaired(prices: pd.DataFrame) -> pd.DataFrame:
     return kept
 
 
+def backtest(prices: pd.DataFrame, model: str, spread: Spread) -> Rows:
+    history = History.of(prices, "carry")
+    drawn = weights.random_weights(len(history.symbols), DRAWS, LEAST_WEIGHT, seed=0)
+    yield "equal", "mean_error", "spread", "mean_error_se", "days", "fallback_days"
+    for own in weights.study({model: MODELS[model]}, history, range(WINDOW, len(prices) - 1), drawn, spread):
+        yield 100 * own.rates[0], own.mean_error, own.spread, own.mean_error_se, own.days, own.fallbacks.days
+
+
 def main() -> None:
     given = arguments(__doc__, [FILE])
     prices = given.prices(FILE).loc["2000":"2004"]
-    cases = [(1, "as delivered", prices), (2, "as delivered", prices), (2, "repaired", repaired(prices))]
+    cases = [(1, "delivered", prices), (2, "delivered", prices), (2, "repaired", repaired(prices))]
     header = ["model", *(f"{name} at {tail}" for tail in ("5%", "1%") for name in ("equal weights, %", "A", "D"))]
     with open_workers(given.compute) as workers:
         for group, state, frame in cases:
-            history = History.of(frame[GROUPS[group]], "carry")
-            days = range(WINDOW, len(history.days) - 1)
-            drawn = weights.random_weights(len(history.symbols), DRAWS, LEAST_WEIGHT, seed=0)
-            found, rows = weights.study(MODELS, history, days, drawn, workers.map), []
-            for model in MODELS:
-                own = [coverage for coverage in found if coverage.model == model]
-                ours = [figure for one in own for figure in (100 * one.rates[0], one.mean_error, one.spread)]
-                errors = ", ".join(f"{one.mean_error_se:.2f}" for one in own)
-                rows.append([model, *map(beside, PAPER[group, model], ours), errors, own[0].fallbacks.days])
-            title = f"Went, Table 4: group {group}, prices {state}, {len(days)} days (paper / riskd)"
+            held, rows = frame[GROUPS[group]], []
+            for model, spec in MODELS.items():
+                inputs, make = (spec, DRAWS, LEAST_WEIGHT, digest(held)), partial(backtest, held, model, workers.map)
+                own = kept(given, f"went-{group}-{state}-{model}", inputs, make)
+                ours, errors = own.iloc[:, :3].to_numpy().flat, ", ".join(f"{e:.2f}" for e in own["mean_error_se"])
+                rows.append([model, *map(beside, PAPER[group, model], ours), errors, own["fallback_days"][0]])
+            title = f"Went, Table 4: group {group}, prices as {state}, {own['days'][0]} days (paper / riskd)"
             table(title, [*header, "standard errors of A", "days on a fallback"], rows)
 
 
