@@ -23,8 +23,11 @@ class Figure:
     var_error: float | None = None  # Monte Carlo standard errors, where they were measured.
     es_error: float | None = None
 
-    def agrees_with(self, other: "Figure") -> bool:
-        return math.isclose(self.var, other.var, rel_tol=1e-9) and math.isclose(self.es, other.es, rel_tol=1e-9)
+    def agrees_with(self, other: "Figure", exposures: Iterable[float]) -> bool:
+        """To nine digits. A perfect hedge has fewer, since it is what rounding leaves of its positions."""
+        noise = 1e-12 * sum(map(abs, exposures))
+        pairs = (self.var, other.var), (self.es, other.es)
+        return all(math.isclose(*pair, rel_tol=1e-9, abs_tol=noise) for pair in pairs)
 
 
 def figures(sorted_pnl: Array, horizon: int, levels: Iterable[float]) -> list[Figure]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from threading import Lock
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -25,6 +26,7 @@ CACHED_SETS = 8
 CACHED_NUMBERS = 2**26  # 512 MB. A set of over half as many is generated again on each use.
 
 _cache: dict[tuple[int, int, int, int], tuple[Array, ...]] = {}  # The one last used comes last.
+_caching = Lock()
 # Freeing one large block makes glibc keep freed memory, which it would otherwise hand back and fault in again for
 # every forecast (mallopt(3), on the dynamic mmap threshold).
 np.empty(31 * 2**20, dtype=np.uint8)
@@ -60,10 +62,11 @@ def _cached(key: tuple[int, int, int, int], batches: Iterator[Array]) -> Iterabl
 
     if 2 * size(key) > CACHED_NUMBERS:
         return batches
-    if not (found := _cache.pop(key, None)):
-        while len(_cache) >= CACHED_SETS or size(key) + sum(map(size, _cache)) > CACHED_NUMBERS:
-            del _cache[next(iter(_cache))]
-    _cache[key] = found = found or tuple(batches)
+    with _caching:  # A Dask worker may have several threads.
+        if not (found := _cache.pop(key, None)):
+            while len(_cache) >= CACHED_SETS or size(key) + sum(map(size, _cache)) > CACHED_NUMBERS:
+                del _cache[next(iter(_cache))]
+        _cache[key] = found = found or tuple(batches)
     return found
 
 

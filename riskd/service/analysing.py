@@ -121,7 +121,8 @@ class Analysis:
         official, published = self.official, [figure for figure in self.official.figures if figure.horizon == 1]
         request = Request(official.spec, [figure.level for figure in published], [1], explained=True)
         again = forecast_day(request, official.fit, self.subject.window)
-        if not again.breakdown or not all(map(lambda a, b: a.agrees_with(b), published, again.figures)):
+        pairs, exposures = zip(published, again.figures, strict=True), official.valuation.exposures
+        if not again.breakdown or not all(old.agrees_with(new, exposures) for old, new in pairs):
             return None
         contributions.store(self.market.connection, {official.forecast_id: again.breakdown})
         return again.breakdown

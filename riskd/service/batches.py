@@ -60,5 +60,5 @@ def store(batch: Batch, made: Sequence[Forecast]) -> None:
 
 def _stands(old: audit.Stored, new: Forecast, book: Valuation) -> bool:
     figures = {(figure.horizon, figure.level): figure for figure in new.figures}
-    agreed = all(figure.agrees_with(figures[figure.horizon, figure.level]) for figure in old.figures)
+    agreed = all(figure.agrees_with(figures[figure.horizon, figure.level], book.exposures) for figure in old.figures)
     return agreed and old.valuation.symbols == book.symbols and math.isclose(old.valuation.value, book.value)

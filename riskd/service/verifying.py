@@ -67,7 +67,9 @@ class Replayer:
         window = book.window(len(book.history.days) - 1, stored.spec.window)
         request = Request(stored.spec, levels, horizons)
         again = {(f.horizon, f.level): f for f in forecast_day(request, self._fit(stored.fit_id), window).figures}
-        for old in (old for old in figures if not old.agrees_with(again[old.horizon, old.level])):
+        for old in (
+            old for old in figures if not old.agrees_with(again[old.horizon, old.level], stored.valuation.exposures)
+        ):
             new, same = again[old.horizon, old.level], window.digest() == stored.input_hash
             inputs = f"Its prices and positions {'match' if same else 'differ from'} their stored hash."
             return (

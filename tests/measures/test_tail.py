@@ -41,3 +41,10 @@ def test_pit_agrees_with_the_exception_at_every_level(sample, pnl):
 def test_a_loss_equal_to_var_is_no_exception():
     assert not scoring.is_exception(-5.0, 5.0)
     assert scoring.is_exception(-5.000001, 5.0)
+
+
+def test_a_perfect_hedge_agrees_to_the_rounding_of_its_positions():
+    hedged, legs = tail.Figure(1, 0.99, 2.0, 3.0), [1e6, -1e6]
+    assert hedged.agrees_with(tail.Figure(1, 0.99, 2.0 + 1e-8, 3.0), legs)
+    assert not hedged.agrees_with(tail.Figure(1, 0.99, 2.0, 3.0 + 1e-5), legs)
+    assert not hedged.agrees_with(tail.Figure(1, 0.99, 2.0 + 1e-8, 3.0), [100.0])

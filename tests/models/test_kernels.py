@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -66,6 +67,19 @@ def test_draws_are_the_normal_quantiles_of_scipys_sobol_points():
     ends, out = np.array([[0.0], [2.0**-30], [0.5], [1 - 2.0**-30]]), np.empty((1, 4))
     draws._write_normals(ends, draws._quantile_series(), out)
     assert out == pytest.approx(special.ndtri(ends + 2**-31).T, rel=1e-12, abs=0)
+
+
+def test_threads_share_the_cache_of_draws():
+    def first(seed):
+        return next(iter(draws.normals(seed % 23, 16, 1, 2)))[0, 0, 0]
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(6) as pool:
+            assert list(pool.map(first, range(690))) == [first(seed) for seed in range(23)] * 30
+    finally:
+        sys.setswitchinterval(interval)
 
 
 @pytest.mark.parametrize("size", [1, 80, 203])

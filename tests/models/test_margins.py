@@ -91,13 +91,27 @@ def test_scaled_returns_give_the_same_fit_rescaled(factor):
     assert scaled.loglik == pytest.approx(plain.loglik - returns.size * np.log(factor), abs=1e-5)
 
 
-def test_the_fit_does_not_depend_on_a_misleading_start():
-    returns = real_returns("WTI", "2005-07-21")  # This window's likelihood has two peaks.
-    cold = fit_one(returns)
-    for alpha, gamma, beta in [(0.009, 0.057, 0.912), (0.035, 0.153, 0.678), (0.0, 0.0, 0.999)]:
-        omega = returns.var() * (1 - alpha - gamma / 2 - beta)
-        start = {**cold.parameters, "omega": omega, "alpha": alpha, "gamma": gamma, "beta": beta}
-        assert fit_one(returns, replace(cold, parameters=start)).loglik == pytest.approx(cold.loglik, abs=1e-4)
+def test_the_fit_is_the_higher_of_two_peaks_whatever_came_before():
+    returns = real_returns("WTI", "2005-08-01")
+    cold, solution = fit_one(returns), selection.select(ModelSpec(), window_of(returns), 0).solution
+    usual = solution.equation.likelihood.maximise(solution.equation.starts()[0])
+    assert usual.converged
+    assert solution.estimate.loglik > usual.loglik + 0.2
+    assert fit_one(returns, replace(cold, parameters={**cold.parameters, "beta": 0.999})) == cold
+
+
+@pytest.mark.parametrize("settings", [{}, {"order": (2, 2, 2)}, {"mean": "arma"}], ids=["plain", "second lags", "arma"])
+@pytest.mark.parametrize("symbol", ["SP500", "NASDAQ", "WTI"])
+def test_no_random_start_finds_a_much_higher_peak(settings, symbol):
+    rng = np.random.default_rng(0)
+    for last in ("2004", "2009", "2016"):
+        solution = selection.select(ModelSpec(**settings), window_of(real_returns(symbol, last)), 0).solution
+        names, starts = np.array(solution.equation.structure.names), np.tile(solution.estimate.values, (12, 1))
+        moving = np.isin(names, variance.NAMES)
+        starts[:, moving] = rng.dirichlet(np.where(np.char.startswith(names[moving], "beta"), 2.0, 0.3), 12)
+        phi = rng.uniform(-0.98, 0.98, (12, 1))
+        starts[:, names == "phi1"], starts[:, names == "theta1"] = phi, -phi
+        assert solution.equation.likelihood.best(starts, rugged=True).loglik < solution.estimate.loglik + 0.01
 
 
 def test_carried_days_leave_the_fit_as_if_they_were_not_there():

@@ -9,7 +9,7 @@ import numpy as np
 from riskd.arrays import Array, Indices
 from riskd.models.innovations.base import Innovation
 from riskd.models.kernel import kernel
-from riskd.models.likelihood import Likelihood, Parameter, unconstrained
+from riskd.models.likelihood import Estimate, Likelihood, Parameter, unconstrained
 from riskd.models.margins import mean, variance
 from riskd.models.registry import INNOVATIONS
 from riskd.models.vector import dot, total
@@ -79,9 +79,12 @@ class Structure:
         points = [{**shape, **self._variance_start(*start)} for start in FRESH_STARTS]
         points = points[:1] if self.order is None else points
         if "beta2" in self.variance:  # The memory can sit in either lag.
-            points.append({**points[0], "beta": 0.1 * points[0]["beta"], "beta2": 0.9 * points[0]["beta"]})
-        if mean.MOVING_AVERAGE in self.mean:
-            points += [{**points[0], "phi1": phi, mean.MOVING_AVERAGE: theta} for phi, theta in ARMA_STARTS]
+            shares = (points[0], 0.9), (points[0], 1.0), (points[1], 1.0)
+            points += [
+                {**own, "beta": (1.0 - share) * own["beta"], "beta2": share * own["beta"]} for own, share in shares
+            ]
+        if "alpha2" in self.variance:
+            points.append({**points[0], "alpha": 0.0, "alpha2": points[0]["alpha"]})
         return np.array([[point.get(name, 0.0) for name in self.names] for point in points])
 
     def _variance_start(self, alpha: float, gamma: float, beta: float) -> dict[str, float]:
@@ -141,6 +144,17 @@ class Equation:
 
     def persistence(self, values: Array) -> float:
         return variance.persistence(self.theta(values), self.structure.family.downside(values[self._shape :])[0])
+
+    def solve(self) -> Estimate | None:
+        likelihood, names = self.likelihood, self.structure.mean
+        best = likelihood.best(self.starts(), rugged=len(self.structure.starts) > len(FRESH_STARTS))
+        if mean.MOVING_AVERAGE not in names:
+            return best
+        first = self.starts()[0]
+        along = [np.array([first[0] * (1.0 - phi), phi, theta]) for phi, theta in ARMA_STARTS]
+        rests = [first, *([best.values] if best else [])]
+        others = likelihood.peaks((np.append(own, rest[3:]) for rest in rests for own in along), rugged=True)
+        return max(filter(None, [best, *others]), key=lambda estimate: estimate.loglik, default=None)
 
     def starts(self) -> Array:
         starts = self.structure.starts.copy()

@@ -19,7 +19,7 @@ from riskd.models import vector
 from riskd.models.combinations import AUTO, EMPIRICAL, most_lags
 from riskd.models.likelihood import Estimate, std_errors
 from riskd.models.margins import mean
-from riskd.models.margins.equation import FRESH_STARTS, Equation, Structure, structure_of
+from riskd.models.margins.equation import Equation, Structure, structure_of
 from riskd.models.registry import INNOVATIONS
 from riskd.models.spec import ModelSpec
 from riskd.models.window import Window
@@ -114,8 +114,7 @@ def solve(asked: _Asked) -> tuple[Estimate, Array, Array] | None:
     """Remembered, because models and portfolios share margins."""
     equation = asked.equation()
     assert equation is not None
-    likelihood = equation.likelihood
-    if not (estimate := likelihood.best(equation.starts(), rugged=len(asked.structure.starts) > len(FRESH_STARTS))):
+    if not (estimate := equation.solve()):
         return None
-    sandwich = likelihood.sandwich(estimate.values, step=1e-6)  # The scores are analytic.
+    sandwich = equation.likelihood.sandwich(estimate.values, step=1e-6)  # The scores are analytic.
     return estimate, sandwich.weights, std_errors(sandwich.influence)
