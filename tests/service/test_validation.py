@@ -12,7 +12,7 @@ from pypdf import PdfReader
 from scipy import stats
 
 from riskd.measures.quantiles import NORMAL_SCORES
-from riskd.store import validation
+from riskd.store import records
 from riskd.store.database import engine_for
 from riskd.validation import diagnostics
 from tests.support.data import real_prices
@@ -77,7 +77,7 @@ def test_tests_are_stored_for_each_model_level_and_span_without_looking_ahead(cr
 def test_records_hold_the_stored_distributions(crisis):
     engine = engine_for(crisis.url)
     with engine.begin() as connection:
-        record = validation.records(connection, "book", date.fromisoformat(DAY))["riskmetrics"][0.975]
+        record = records.load(connection, "book", date.fromisoformat(DAY))["riskmetrics"].by_level[0.975]
     engine.dispose()
     at_the_level = [np.interp(stats.norm.ppf(0.025), NORMAL_SCORES, day) for day in record.quantiles]
     assert at_the_level == pytest.approx(-record.var, rel=0.02)
