@@ -69,7 +69,7 @@ class Instrument(Section):
             raise ValueError("proxy_scale needs a `proxy`, and cannot be zero.")
         for key in sorted(self.tags.keys() & {"currency", *(self.model_fields_set & {"sector", "asset_class"})}):
             raise ValueError(f"tags: `{key}` is a setting of its own. Give it there alone.")
-        if self.kind == CASH:
+        if self.is_cash:
             for key in sorted(self.model_fields_set & {"multiplier", "returns", "calendar", "proxy"}):
                 raise ValueError(f"cash has no {key}. Remove it.")
             if self.currency in HUNDREDTHS:
@@ -92,11 +92,11 @@ class Instrument(Section):
 
     @property
     def is_classified(self) -> bool:
-        return bool(self.risk_class or self.liquidity_horizon or self.kind == CASH)
+        return bool(self.risk_class or self.liquidity_horizon or self.is_cash)
 
     @property
     def frtb_class(self) -> str:
-        return self.risk_class or ("fx" if self.kind == CASH else "equity")
+        return self.risk_class or ("fx" if self.is_cash else "equity")
 
     @property
     def horizon(self) -> int:

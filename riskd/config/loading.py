@@ -11,19 +11,11 @@ from pydantic_core import ErrorDetails
 from riskd.config.compute import Compute
 from riskd.config.instruments import CalendarChanges, Instrument
 from riskd.config.limits import LimitSettings, StressSettings
+from riskd.config.operations import DatabaseSettings, Monitoring
 from riskd.config.portfolios import Portfolio, PositionsFile
+from riskd.config.publishing import Alerts, Mail, ReportSettings, SummarySettings, Validation
 from riskd.config.schedule import Schedule
-from riskd.config.settings import (
-    Alerts,
-    Config,
-    DatabaseSettings,
-    Mail,
-    Monitoring,
-    ReportSettings,
-    Settings,
-    SummarySettings,
-    Validation,
-)
+from riskd.config.settings import Config, Settings
 from riskd.config.sources import SECRET_KEYS, PnlFile, Source
 from riskd.errors import InputError, suggestion
 from riskd.models.spec import ModelSpec

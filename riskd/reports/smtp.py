@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from riskd.config.settings import Mail
+from riskd.config.publishing import Mail
 from riskd.errors import RiskdError
 from riskd.store.outbox import Refusal
 

@@ -13,7 +13,6 @@ from riskd.market.quality import records as kinds
 from riskd.market.quality.flags import flags
 from riskd.market.quality.records import Decision, Issue
 from riskd.market.quality.screening import Screened, feed_of
-from riskd.market.terms import CASH
 from riskd.service.quoting import load_screened
 from riskd.service.run import Run
 from riskd.store import decisions, issues, prices
@@ -43,7 +42,7 @@ def check_instruments(run: Run) -> None:
     with run.engine.begin() as connection:
         known = {*prices.symbols(connection), *run.config.named_symbols} if run.config.instruments else set()
     for symbol, instrument in run.config.instruments.items():
-        if symbol not in known and instrument.kind != CASH:
+        if symbol not in known and not instrument.is_cash:
             problem = f"instruments.{symbol}: no portfolio names it, and it has no prices."
             run.fail(None, InputError(f"{run.config.path}: {problem} {suggestion(symbol, sorted(known))}"))
 

@@ -1,0 +1,106 @@
+"""The rules that span several tables of riskd.toml."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from riskd.analysis import scenarios
+from riskd.errors import suggestion
+from riskd.market.terms import CASH, Terms
+from riskd.models.spec import check_size
+
+if TYPE_CHECKING:
+    from riskd.config.settings import Settings
+
+
+def check_consistency(settings: Settings) -> None:
+    _check_portfolios(settings)
+    _check_recipients(settings)
+    _check_instruments(settings)
+    _check_stress(settings)
+
+
+def _check_portfolios(settings: Settings) -> None:
+    if not settings.portfolios:
+        raise ValueError("portfolios: there is none. Add a [portfolios.NAME] table with value and weights.")
+    folded = {name.casefold(): name for name in settings.portfolios}
+    for name, portfolio in settings.portfolios.items():
+        if (twin := folded[name.casefold()]) != name:
+            raise ValueError(f"portfolios.{name}: {twin!r} differs only in case. Rename one.")
+        at_risk = _check_holdings(settings, name)
+        for model in portfolio.models:
+            key = f"portfolios.{name}.{'model' if model == portfolio.model else 'challengers'}"
+            if model not in settings.models:
+                raise ValueError(f"{key}: there is no model {model!r}. {suggestion(model, settings.models)}")
+            try:
+                check_size(settings.models[model], len(at_risk) or 1)
+            except ValueError as error:
+                raise ValueError(f"{key}: in models.{model}, {error}") from None
+
+
+def _check_recipients(settings: Settings) -> None:
+    tables = {f"portfolios.{name}": own for name, own in settings.portfolios.items()}
+    others = {"summary": settings.summary, "validation": settings.validation, "alerts": settings.alerts}
+    for where, table in {**tables, **others}.items():
+        for key in ("recipients", "alert_recipients"):
+            if getattr(table, key, None) and settings.mail is None:
+                raise ValueError(f"{where}.{key}: add a [mail] table, or remove the recipients.")
+
+
+def _check_stress(settings: Settings) -> None:
+    """A mistyped name would leave a scenario that moves nothing, or a limit that nothing meets."""
+    labels = {(tag, label) for own in settings.instruments.values() for tag, label in own.labels.items()}
+    for name, own in settings.stress.items():
+        if name in (*scenarios.WORST_DAYS, scenarios.TAIL_MEAN):
+            raise ValueError(f"stress.{name}: that name is a built-in scenario's. Choose another.")
+        for portfolio in (portfolio for portfolio in own.portfolios or () if portfolio not in settings.portfolios):
+            hint = suggestion(portfolio, settings.portfolios)
+            raise ValueError(f"stress.{name}.portfolios: there is no portfolio {portfolio!r}. {hint}")
+        for tag, label in sorted({(tag, label) for tag, by in own.tags.items() for label in by} - labels):
+            hint = suggestion(f"{tag}.{label}", sorted(map(".".join, labels))) if labels else "Tag some."
+            raise ValueError(f"stress.{name}.tags: no instrument has the {tag} {label!r}. {hint}")
+        try:
+            own.moves(settings.instruments)
+        except ValueError as error:
+            raise ValueError(f"stress.{name}: {error}") from None
+    for name, held in settings.portfolios.items():
+        known = [*settings.scenarios(name), *(period.name for period in scenarios.BUILT_IN), *scenarios.WORST_DAYS]
+        for wanted in (limit.scenario for limit in held.limits):
+            if wanted and wanted not in known:
+                hint = suggestion(wanted, known)
+                raise ValueError(f"portfolios.{name}.limits: it has no scenario {wanted!r}. {hint}")
+
+
+def _check_holdings(settings: Settings, name: str) -> list[str]:
+    """Returns the symbols at risk, as far as this file names them."""
+    found: dict[str, Terms] = {}
+    holders = [holder for holder, _ in settings.holders(name)]
+    for holder in holders:
+        if (
+            holders.count(holder) > 1
+            and sum(share for own, share in settings.holders(name) if own == holder) > 1.0 + 1e-9
+        ):
+            raise ValueError(f"portfolios.{name}.parts: {holder} is counted more than once. Name it in one place.")
+        portfolio = settings.portfolios[holder]
+        for symbol in portfolio.symbols:
+            terms = settings.terms(symbol, portfolio.currency)
+            if terms.differenced and symbol in portfolio.weights:
+                raise ValueError(
+                    f"portfolios.{holder}.weights: {symbol} can have a price of zero, at which no weight "
+                    "can be held. Give the portfolio `quantities` or `positions`."
+                )
+            found[symbol] = terms
+    idle = (CASH, settings.portfolios[name].currency)
+    return [symbol for symbol, terms in found.items() if (terms.kind, terms.currency) != idle]
+
+
+def _check_instruments(settings: Settings) -> None:
+    bare = {symbol.casefold(): symbol for symbol in settings.named_symbols - settings.instruments.keys()}
+    for symbol, instrument in settings.instruments.items():
+        if symbol.casefold() in bare and symbol not in settings.named_symbols:
+            raise ValueError(f"instruments.{symbol}: no portfolio holds it. Did you mean {bare[symbol.casefold()]!r}?")
+        if proxy := settings.instruments.get(instrument.proxy or ""):
+            if proxy.proxy or proxy.is_cash:
+                raise ValueError(f"instruments.{symbol}.proxy: name a series with a long history of its own.")
+            if proxy.differenced and not instrument.differenced:
+                raise ValueError(f"instruments.{symbol}.proxy: it has no log returns to lend. Name another.")
