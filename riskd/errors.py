@@ -5,11 +5,15 @@ from difflib import get_close_matches
 
 
 class RiskdError(Exception):
-    """Work that could not be done. The command line exits with status 1."""
+    """Work that could not be done."""
 
 
 class InputError(RiskdError, ValueError):
-    """Bad usage, configuration or data. The command line exits with status 2."""
+    """Bad usage, configuration or data."""
+
+
+def exit_status(error: Exception) -> int:
+    return 2 if isinstance(error, InputError) else 1
 
 
 def raise_if_interrupted(error: BaseException) -> None:

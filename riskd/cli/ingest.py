@@ -8,7 +8,7 @@ import typer
 
 from riskd.cli.console import log
 from riskd.cli.options import Column, DateOrder, Decimal, Encoding, Sheet, configuration, date_option, read_options
-from riskd.errors import InputError
+from riskd.errors import InputError, exit_status
 
 if TYPE_CHECKING:
     from riskd.config.settings import Config
@@ -70,7 +70,7 @@ def _preview_sources(config: "Config", since: date | None) -> int:
 
     def fail(error: Exception) -> None:
         log.error("%s", error)
-        statuses.append(2 if isinstance(error, InputError) else 1)
+        statuses.append(exit_status(error))
 
     for text in preview_sources(config, since, fail):
         print(text)

@@ -12,17 +12,25 @@ from typing import Annotated
 import typer
 
 from riskd.cli import audit, console, daily, database, ingest, prices, start, status, study, whatif
-from riskd.errors import InputError, RiskdError
+from riskd.errors import RiskdError, exit_status
 from riskd.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (start.demo, start.init, ingest.ingest, daily.run, daily.backfill, daily.serve, daily.report):
+for command in (
+    start.demo,
+    start.init,
+    ingest.ingest,
+    daily.run,
+    daily.backfill,
+    daily.serve,
+    daily.report,
+    status.status,
+    whatif.whatif,
+    audit.verify,
+    audit.restate,
+    database.sql,
+):
     app.command()(command)
-app.command()(status.status)
-app.command()(whatif.whatif)
-app.command()(audit.verify)
-app.command()(audit.restate)
-app.command()(database.sql)
 app.add_typer(prices.prices, name="prices")
 app.add_typer(study.study, name="study")
 app.add_typer(database.db, name="db")
@@ -63,4 +71,4 @@ def main() -> None:
         app(prog_name="riskd")
     except RiskdError as error:
         console.log.error("%s", error)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(exit_status(error))

@@ -1,14 +1,12 @@
 """`status`."""
 
-import json
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
-from rich.console import Console
 from rich.table import Column, Table
 
 from riskd.cli.options import configuration
+from riskd.cli.printing import print_json, print_table
 
 
 def status(
@@ -22,7 +20,7 @@ def status(
 
     state = read_status(config)
     if as_json:
-        print(json.dumps(asdict(state), indent=2, default=lambda moment: moment.isoformat()))
+        print_json(state)
         raise typer.Exit(int(state.overdue))
 
     last, clock = state.last_run, "%Y-%m-%d %H:%M %Z"
@@ -36,7 +34,7 @@ def status(
         figures = [str(p.as_of), p.model, f"{p.currency} {money.plain(p.var)}", money.plain(p.es)]
         standing = [f"{p.exceptions} in {p.days}", f"{p.zone}{' (provisional)' if p.provisional else ''}"]
         table.add_row(p.portfolio, *(figures if p.as_of else []), *(standing if p.zone else []))
-    Console(markup=False, emoji=False, highlight=False, width=400).print(table)
+    print_table(table)
     print("\nOpen problems:" if state.problems else "\nNo open problems.")
     for problem in state.problems:
         print(f"- {problem}")

@@ -1,17 +1,15 @@
 """`whatif`."""
 
-import json
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich.console import Console
 from rich.table import Column, Table
 
 from riskd.cli.options import configuration, date_option
+from riskd.cli.printing import print_json, print_table
 from riskd.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,7 +42,7 @@ def whatif(
 
     answer = what_if(config, Question(name, amounts, quantity, day, horizons or ()))
     if as_json:
-        print(json.dumps(asdict(answer), indent=2, default=lambda moment: moment.isoformat()))
+        print_json(answer)
     else:
         _show(answer)
 
@@ -102,4 +100,4 @@ def _table(title: str, rows: Sequence[Sequence[str]], last: str = "Change") -> N
         for row in rows:
             table.add_row(*row)
         print()
-        Console(markup=False, emoji=False, highlight=False, width=400).print(table)
+        print_table(table)
