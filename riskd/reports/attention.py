@@ -10,8 +10,7 @@ from riskd.analysis.limits import BREACH, UNKNOWN, WARNING
 from riskd.errors import listing
 from riskd.forecasting.cautions import doubts_the_prices
 from riskd.reports import quality
-from riskd.reports.formats import Money, count, long_date, sentence, use
-from riskd.reports.health import shortened
+from riskd.reports.formats import Money, count, long_date, sentence, shortened, use
 from riskd.store.histories import ScoredDay
 from riskd.store.limits import Standing
 from riskd.store.snapshots import Snapshot

@@ -6,6 +6,7 @@ from datetime import date
 
 MINUS = "\u2212"
 NO_FIGURE = "\u2013"
+LONGEST_SENTENCE = 400
 OPENINGS = {"a", "daily", "it", "no", "only", "the", "there", "valuation"}
 
 
@@ -53,6 +54,10 @@ def sentence(note: str) -> str:
     """A note that opens with a name keeps its spelling."""
     opened = note[0].upper() + note[1:] if note.partition(" ")[0] in OPENINGS else note
     return opened if note.endswith((".", "?")) else f"{opened}."
+
+
+def shortened(text: str) -> str:
+    return text if len(text) <= LONGEST_SENTENCE else f"{text[:LONGEST_SENTENCE]} [...]"
 
 
 def share(part: float, whole: float) -> str:

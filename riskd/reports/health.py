@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from riskd.errors import listing
 from riskd.market.terms import Terms
 from riskd.models.base import Component
+from riskd.reports.formats import shortened
 from riskd.store.snapshots import ModelDay, Snapshot
 
 MOST_POSITIONS = 10  # With these limits the mail stays under Gmail's clipping size for any book.
 MOST_NOTES = 12
-LONGEST_SENTENCE = 400
 TRADING_DAYS = 252
 
 
@@ -60,7 +60,3 @@ def _warnings(model: ModelDay, official: ModelDay) -> list[str]:
     same_book = model.valuation.same_positions(official.valuation)
     other_book = [] if same_book else ["made on other positions than the official model"]
     return [*other_book, *model.notes, *(f"{text} ({listing(names)})" for text, names in subjects.items())]
-
-
-def shortened(text: str) -> str:
-    return text if len(text) <= LONGEST_SENTENCE else f"{text[:LONGEST_SENTENCE]} [...]"

@@ -6,8 +6,7 @@ from datetime import date
 from functools import cached_property
 
 from riskd.reports.daily import DailyReport
-from riskd.reports.formats import count, long_date
-from riskd.reports.health import shortened
+from riskd.reports.formats import count, long_date, shortened
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from riskd.errors import InputError
+from riskd.market.files.archives import GZIP, XLS, ZIP
 from riskd.market.files.options import ReadOptions
 from riskd.market.files.prices import NoPrices, PriceFile, read_prices
 
 UNNAMED = "unnamed-reply"  # The reader names a lone instrument after its file.
 OPENING_BYTES = 2**16
 GIST_LENGTH = 200
-ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+ARCHIVES = (ZIP[0], XLS, GZIP)
 # By content, since servers label CSV as text/html. A CSV header may itself be <TICKER>,<DATE>.
 KINDS = {
     "an HTML page": re.compile(

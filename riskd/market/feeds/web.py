@@ -19,6 +19,7 @@ from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait
 
 from riskd.errors import InputError, RiskdError
 from riskd.market.feeds import replies
+from riskd.market.files.archives import GZIP
 from riskd.version import __version__
 
 MOST_REDIRECTS = 10
@@ -201,7 +202,7 @@ async def _receive(response: httpx.Response, most: int) -> bytes:
 
 def _unpack(content: bytes, most: int) -> bytes:
     """httpx's own decoder has no limit, and takes a stream that is cut short for a whole one."""
-    if not content.startswith(b"\x1f\x8b"):
+    if not content.startswith(GZIP):
         return content
     try:
         return gzip.GzipFile(fileobj=io.BytesIO(content)).read(most + 1)

@@ -17,6 +17,7 @@ from riskd.market.files.tables import ONE_SHEET, read_tables
 from riskd.market.price_list import Key, PriceList
 
 WANTED = Wanted("`date,symbol,price` or `date,SYMBOL,...`")
+MOST_REMARKS = 5
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,8 @@ def _at(sheet: Sheet, words: str) -> str:
     return f"{sheet.place}: {words}" if sheet.place else words
 
 
-def _few(remarks: Iterable[str], most: int = 5) -> list[str]:
+def _few(remarks: Iterable[str]) -> list[str]:
     """So that an archive of many files does not flood a line."""
     distinct = list(dict.fromkeys(remarks))
-    return distinct if len(distinct) <= most else [*distinct[:most], f"and {len(distinct) - most} more"]
+    more = len(distinct) - MOST_REMARKS
+    return distinct if more <= 0 else [*distinct[:MOST_REMARKS], f"and {more} more"]

@@ -21,7 +21,7 @@ OF_THE_SERIES = (UNIT_SWITCH, HOLIDAY_PRICE, OUTLIER, SPIKE, SUSPECTED_SPLIT, ST
 # Resolved by a price for that day.
 OF_AN_ABSENCE = (NON_POSITIVE, FUTURE_DATE, GAP)
 
-ACCEPT, EXCLUDE, CORRECT, RESCALE, SPLIT = ACTIONS = "accept", "exclude", "correct", "rescale", "split"
+ACCEPT, EXCLUDE, CORRECT, RESCALE, SPLIT = "accept", "exclude", "correct", "rescale", "split"
 
 
 @dataclass(frozen=True)
