@@ -1,6 +1,7 @@
 """From the cells that a layout picks to one figure for each symbol and date: prices, quantities or P&L."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -10,6 +11,7 @@ from typing import TypeVar
 
 from riskd.errors import InputError
 from riskd.market.files import headers
+from riskd.market.files.commas import check_not_cut
 from riskd.market.files.dates import check_not_half_converted, check_not_shifted, read_dates
 from riskd.market.files.numbers import ANY_CURRENCY, currency_of, is_missing, read_numbers
 from riskd.market.files.options import TextOptions
@@ -17,7 +19,6 @@ from riskd.market.files.sheet import Sheet
 from riskd.market.price_list import Key
 
 Item = TypeVar("Item")
-FIGURE_NAMES = headers.PRICE, headers.LOOSE_PRICE, headers.OTHER_FIELDS, headers.QUANTITY, headers.PNL
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Cells:
     days: list[str] = field(default_factory=list)
     texts: list[str] = field(default_factory=list)
     missing: int = 0
+    columns: list[int] = field(default_factory=list)  # Those of the sheet that were read.
 
     def add(
         self, sheet: Sheet, symbols: Iterable[str], columns: Sequence[int], keep: Sequence[bool] | None = None
@@ -43,10 +45,16 @@ class Cells:
         if keep is not None:
             present = [one and other for one, other in zip(present, spread(keep), strict=True)]
         self.missing += (len(texts) if keep is None else sum(keep) * len(columns)) - sum(present)
+        self.columns += columns
         self.rows += compress(spread(sheet.numbers), present)
         self.symbols += compress(symbols, present)
         self.days += compress(spread(sheet.dates), present)
         self.texts += compress(texts, present)
+
+    def owner(self, row: int) -> str:
+        """A row's symbol, if it has just one."""
+        at = bisect_left(self.rows, row)
+        return self.symbols[at] if len(self.columns) == 1 and self.rows[at : at + 1] == [row] else ""
 
     def where(self, position: int) -> str:
         return ", ".join(filter(None, [f"row {self.rows[position]}", self.symbols[position]]))
@@ -76,6 +84,8 @@ def read_figures(sheet: Sheet, cells: Cells, options: TextOptions, noun: str, *,
     check_not_shifted(first_rows, days)
     if not sheet.delimiter:
         check_not_half_converted(first_rows, days)
+    if sheet.delimiter == "," and cells.texts and options.decimal != ",":
+        check_not_cut(sheet, cells.columns, cells.owner if noun == "price" else None)
     written, decimal = "\n".join(cells.texts), options.decimal
     if decimal is None and sheet.delimiter == "," and "," not in written and not counts:
         decimal = "."
@@ -144,7 +154,7 @@ def _is_percent(text: str) -> bool:
 
 def _witnesses(sheet: Sheet) -> Iterator[str]:
     for column in sheet.others():
-        if headers.is_among(sheet.header.cells[column], *FIGURE_NAMES):
+        if headers.is_among(sheet.header.cells[column], *headers.FIGURES):
             yield from sheet.column(column)
 
 

@@ -50,7 +50,8 @@ OTHER_FIELDS = (
     "opening hoog laag hoogste laagste öppning högsta lägsta открытие объём abrir priceopen pricehigh pricelow "
     "openprc high1 low1 acvoluns"
 )
-REMARKS = "note notes comment comments remark remarks source bemerkung kommentar commentaire comentario nota"
+COMMENTS = "note notes comment comments remark remarks bemerkung kommentar commentaire comentario nota"
+REMARKS = f"{COMMENTS} source"
 LOOSE_FIELDS = (
     f"{REMARKS} net chg pctchange percentchange turnover vwap trades ccy max min maks exchange umsatz stück währung "
     "veränderung variation haut bas devise variación moneda variazione valuta variação zmiana obrót макс мин изм"
@@ -65,6 +66,7 @@ QUANTITY = (
     "hoeveelheid ilość liczba antal antall määrä количество position positions netposition holding holdings bestand "
     "posición posizione posição positie pozycja nominal nominale"
 )
+FIGURES = PRICE, LOOSE_PRICE, OTHER_FIELDS, QUANTITY, PNL
 PORTFOLIO = "portfolio book desk"
 FOREIGN_PORTFOLIO = "portfolioname portfolioid portefeuille cartera portafoglio carteira portfel portfölj портфель"
 ACCOUNT = (

@@ -47,7 +47,7 @@ def is_missing(text: str) -> bool:
 
 
 def is_number(text: str) -> bool:
-    return _read(text, ".") is not None or _read(text, ",") is not None
+    return value_of(text, ".") is not None or value_of(text, ",") is not None
 
 
 def currency_of(text: str) -> str | None:
@@ -91,7 +91,7 @@ def _in_words(texts: Sequence[str], values: Sequence[float], mark: str) -> str:
 
 
 def _marks_shown(texts: Iterable[str]) -> set[str]:
-    fits = ([mark for mark in ".," if _read(text.rstrip("% "), mark) is not None] for text in _typed(texts))
+    fits = ([mark for mark in ".," if value_of(text.rstrip("% "), mark) is not None] for text in _typed(texts))
     return {marks[0] for marks in fits if len(marks) == 1}
 
 
@@ -114,10 +114,10 @@ def _is_read(value: float | None) -> bool:
 
 def _read_all(texts: Iterable[str], decimal: str) -> Iterator[float | None]:
     plain = PLAIN[decimal].fullmatch
-    return (float(text.replace(",", ".")) if plain(text) else _read(text, decimal) for text in texts)
+    return (float(text.replace(",", ".")) if plain(text) else value_of(text, decimal) for text in texts)
 
 
-def _read(text: str, decimal: str) -> float | None:
+def value_of(text: str, decimal: str) -> float | None:
     if type(text) is Numeric:
         return float(text)
     if len(text) > LONGEST:
