@@ -9,12 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from riskd.arrays import Array, Mask
+from riskd.gaps import LONG_GAP as LONG_GAP
+from riskd.gaps import STALE_RUN
 from riskd.models.kernel import kernel
-
-# A liquid price repeats now and then; a week without a move is a feed that has stuck.
-STALE_RUN = 5
-# Markets close for up to four weekdays. A return that spans more is missing data, and no one-day shock.
-LONG_GAP = 5
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,7 @@ class Window:
     @cached_property
     def _gaps(self) -> tuple[Mask, Array, Array]:
         steps = np.ones(len(self.returns)) if self.weekdays is None else self.weekdays / self.spacing
-        return _gaps(np.array(self.returns.T, order="C"), steps)
+        return _gaps(np.array(self.returns.T, order="C"), steps, STALE_RUN, LONG_GAP)
 
     @property
     def stale(self) -> Mask:
@@ -119,14 +116,17 @@ class Window:
 
 
 @kernel
-def _gaps(series: Array, steps: Array) -> tuple[Mask, Array, Array]:
-    """Assets x days of `stale`, `spans` and `observed`, which takes the place of the returns."""
+def _gaps(series: Array, steps: Array, stale_run: int, long_gap: int) -> tuple[Mask, Array, Array]:
+    """Assets x days of `stale`, `spans` and `observed`, which takes the place of the returns.
+
+    The limits are arguments, since the cache of compiled code would miss a change in their file.
+    """
     stale, spans = np.zeros(series.shape, np.bool_), np.ones(series.shape)
     for asset, returns in enumerate(series):
         still = 0
         for t in range(returns.size):
             still = still + 1 if returns[t] == 0.0 else 0
-            for back in range(STALE_RUN if still >= STALE_RUN else 0):
+            for back in range(stale_run if still >= stale_run else 0):
                 stale[asset, t - back] = True
         clock, last = 0.0, np.nan
         for t in range(returns.size):
@@ -134,7 +134,7 @@ def _gaps(series: Array, steps: Array) -> tuple[Mask, Array, Array]:
             if stale[asset, t]:
                 returns[t] = np.nan
             elif math.isfinite(returns[t]):
-                if clock - last >= LONG_GAP:
+                if clock - last >= long_gap:
                     spans[asset, t] = clock - last
                     returns[t] /= math.sqrt(clock - last)
                 last = clock

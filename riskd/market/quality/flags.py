@@ -8,13 +8,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from riskd.arrays import Array, places
+from riskd.gaps import LONG_GAP, STALE_RUN
 from riskd.market.quality import records as kinds
 from riskd.market.quality.ratios import split_like
 from riskd.market.quality.records import Issue
 from riskd.market.quality.screening import LONGEST_SPIKE, Screened
 
-STALE_RUN = 5  # Repeats. The models leave out runs as long as this.
-LONG_GAP = 5  # Weekdays without a price. Markets close for up to four.
 USUAL_DAYS, FEWEST_USUAL_DAYS = 60, 20
 OUTLIER_SIZE = 8.0  # Usual moves.
 NEVER_LARGE, ALWAYS_LARGE = 0.02, 0.3  # Log returns.

@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from riskd.arrays import places
+from riskd.gaps import LONG_GAP
 from riskd.market.history import carry
 from riskd.market.quality import records as kinds
 from riskd.market.quality.records import Issue
@@ -13,7 +14,7 @@ from riskd.market.quotes import Feed
 
 FEWEST_PADDED, PADDED_SHARE = 3, 0.75
 PEER_DAYS = 250
-LONGEST_SHORT_GAP = 4  # A longer one is found in the series alone.
+LONGEST_SHORT_GAP = LONG_GAP - 1  # A longer one is found in the series alone.
 
 
 def padded_days(feed: Feed) -> Iterator[Issue]:
