@@ -4,33 +4,29 @@ import hashlib
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from riskd.config.settings import Config
 from riskd.config.sources import Source
 from riskd.errors import InputError, RiskdError, listing
 from riskd.market.feeds import templates
-from riskd.market.feeds.replies import read_reply
-from riskd.market.feeds.rows import read_rows
-from riskd.market.feeds.secrets import Secrets, without_login
+from riskd.market.feeds.secrets import without_login
 from riskd.market.feeds.windows import LastDays, Prices, Window
 from riskd.market.files.prices import PriceFile
 from riskd.service import intake, previews
+from riskd.service.fetching import Fetch, connect
 from riskd.service.run import Run
 from riskd.store import feeds, locks, prices
-from riskd.store.foreign import ForeignQuery
 
 DEFAULT_START = date(2000, 1, 1)  # Gives a full window before the crisis of 2008, for the stressed figures.
 # Kept in an ingest's options. The prices cannot tell: one that another source had already given leaves no row.
 LAST_DAYS = "last_days"
 
 Value = TypeVar("Value")
-# Told the symbol if the URL takes one, and the first and last day.
-Fetch = Callable[[str | None, date, date], PriceFile | None]
 
 
 @dataclass(frozen=True)
@@ -143,7 +139,7 @@ def _each_feed(
         except Exception as error:
             fail(error)
 
-    with noted(None), _connect(config, source) as fetch:
+    with noted(None), connect(config, source) as fetch:
         for symbol in symbols:
             with noted(symbol):
                 yield from work(Feed(f"{name} ({symbol})" if symbol else name, source, symbol, window, fetch))
@@ -198,70 +194,6 @@ def _require_prices(feed: Feed, reached: LastDays, first: date) -> None:
             f"there is no price{f' for {listing(absent)}' if absent else ''} from {first} to {feed.window.today}. "
             f"Check `{'url' if feed.source.url else 'query'}`, `start` and the vendor's names for the symbols."
         )
-
-
-@contextmanager
-def _connect(config: Config, source: Source) -> Iterator[Fetch]:
-    """Whatever the other side or a library says passes through here, and loses its secrets."""
-    secrets = (
-        Secrets.of_request(source.url, source.headers) if source.url else Secrets.of_database(source.database or "")
-    )
-
-    def discreet(symbol: str | None, first: date, last: date) -> PriceFile | None:
-        with _hiding(secrets):
-            if (file := fetch(symbol, first, last)) is None:
-                return None
-        unforeseen = {name for name, _ in file.prices} - {symbol, source.symbol, *source.symbols.values()}
-        if any(map(secrets.appear_in, unforeseen)):
-            raise InputError("the reply has a secret where a symbol should be. Check the source, or set `symbol`.")
-        remarks: dict[str, Any] = {
-            name: tuple(map(secrets.hide, lines)) for name, lines in vars(file).items() if isinstance(lines, tuple)
-        }
-        return replace(file, layout=secrets.hide(file.layout), **remarks)
-
-    with ExitStack() as stack:
-        with _hiding(secrets):
-            fetch = stack.enter_context(_web(config, source, secrets)) if source.url else _database(config, source)
-        yield discreet
-
-
-@contextmanager
-def _hiding(secrets: Secrets) -> Iterator[None]:
-    """Even an unforeseen error loses its traceback, which could show a URL."""
-    try:
-        yield
-    except Exception as error:
-        message = str(error) if isinstance(error, RiskdError) else f"{type(error).__name__}: {error}"
-        raise (InputError if isinstance(error, InputError) else RiskdError)(secrets.hide(message)) from None
-
-
-@contextmanager
-def _web(config: Config, source: Source, secrets: Secrets) -> Iterator[Fetch]:
-    from riskd.market.feeds.web import Limits, open_server  # A run on files alone need not load httpx.
-
-    template = templates.expand_url(source.url or "")
-    headers = {name: templates.expand(value).strip() for name, value in source.headers.items()}
-    limits = Limits(source.timeout, source.retries, source.backoff, source.max_wait, source.pause, source.max_megabytes)
-    ca_file = config.folder / source.ca_file if source.ca_file else None
-
-    def fetch(symbol: str | None, first: date, last: date) -> PriceFile | None:
-        content = server.get(templates.fill(template, symbol and source.symbols.get(symbol, symbol), first, last))
-        options = source.read_options.model_copy(update={"symbol": symbol or source.symbol})
-        return read_reply(content, options, secrets.hide)
-
-    with open_server(headers, ca_file, limits, secrets.hide) as server:
-        yield fetch
-
-
-def _database(config: Config, source: Source) -> Fetch:
-    url = templates.expand_url(source.database or "")
-    query = ForeignQuery(url, source.query or "", config.folder, source.timeout, source.max_rows)
-
-    def fetch(_: str | None, first: date, last: date) -> PriceFile | None:
-        result = query.run(first, last)
-        return read_rows(result.columns, result.rows, source.symbol, source.column)
-
-    return fetch
 
 
 def _digest(value: object) -> bytes:
