@@ -1,86 +1,35 @@
 """A portfolio's stored figures on one day, for reports and status. Nothing in them is dated later."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Row, func, select
-from sqlalchemy.dialects.postgresql import distinct_on
+from sqlalchemy import Connection, select
 
 from riskd.analysis.limits import BREACH
 from riskd.analysis.scenarios import Stressed
-from riskd.basel.capital import Charge
-from riskd.basel.counts import Counts
-from riskd.basel.stress import Part
-from riskd.basel.traffic_light import LEVEL, LONGEST_BREAK, TrafficLight
 from riskd.market.quality.records import Issue
-from riskd.market.valuation import Valuation
-from riskd.measures.contributions import Breakdown
-from riskd.measures.tail import Figure
-from riskd.models.base import Fit
-from riskd.models.spec import ModelSpec
 from riskd.store import (
     actuals,
     analyses,
     audit,
     contributions,
-    fits,
     histories,
     issues,
     limits,
+    model_days,
     parts,
     prices,
     reports,
     restated,
-    standings,
-    stressed,
-    valuations,
 )
 from riskd.store import tables as t
 from riskd.store.histories import ScoredDay
+from riskd.store.model_days import ModelDay, latest_day, official_day
 from riskd.store.parts import PartFigure
 
+__all__ = ["ModelDay", "Snapshot", "latest_day", "load", "official_day"]
+
 CHARTED_SPAN, MOST_CHARTED = timedelta(days=365), 3
-LATEST_RUN = 2**63 - 1
-Standing = TypeVar("Standing", TrafficLight, Counts)
-
-
-@dataclass(frozen=True)
-class ModelDay:
-    """One model's forecast and standing."""
-
-    name: str
-    spec: ModelSpec
-    valuation: Valuation
-    fit: Fit
-    figures: list[Figure]
-    volatilities: list[float]
-    origin: str
-    fallback: str | None
-    notes: list[str]
-    cautions: list[str]
-    run_id: int
-    ingest_id: int
-    light: TrafficLight | None
-    counts: Counts | None
-    charges: dict[str, Charge]  # By regime.
-    stressed: list[Part]
-    forecast_id: int
-    breakdown: Breakdown | None
-    revision: int
-    reason: str | None
-
-    @property
-    def capital(self) -> Charge | None:
-        return self.charges.get("basel96")
-
-    @property
-    def sizes(self) -> list[float]:
-        """Of the positions: their shares of VaR, or else their exposures, without sign."""
-        return [abs(size) for size in (self.breakdown.at(LEVEL).var if self.breakdown else self.valuation.exposures)]
-
-    def figure(self, horizon: int, level: float = LEVEL) -> Figure | None:
-        return next((f for f in self.figures if (f.horizon, f.level) == (horizon, level)), None)
 
 
 @dataclass(frozen=True)
@@ -114,22 +63,14 @@ class Snapshot:
         return (self.last_seen or self.official).valuation.as_of
 
 
-def latest_day(connection: Connection, portfolio: str, through: date = date.max) -> date | None:
-    """The last day with an official forecast."""
-    table = t.official_models
-    latest = select(func.max(table.c.as_of)).where(table.c.portfolio == portfolio, table.c.as_of <= through)
-    day: date | None = connection.scalar(latest)
-    return day
-
-
 def load(connection: Connection, portfolio: str, day: date, seen_day: date | None = None) -> Snapshot:
     """`day` must have an official forecast. News counts from `seen_day`, or else from the last report received."""
-    official, *challengers = _model_days(connection, portfolio, day)
-    before = latest_day(connection, portfolio, date.fromordinal(day.toordinal() - 1))
-    previous = last_seen = _model_days(connection, portfolio, before, as_seen=True)[0] if before else None
+    official, *challengers = model_days.load(connection, portfolio, day)
+    before = latest_day(connection, portfolio, day - timedelta(days=1))
+    previous = last_seen = model_days.load(connection, portfolio, before, as_seen=True)[0] if before else None
     received, undelivered = reports.last_received(connection, portfolio, "daily", day)
     if (received := seen_day or received or before) and previous and (received != before or previous.revision > 1):
-        (last_seen,) = _model_days(connection, portfolio, received, as_seen=True, first=True)
+        (last_seen,) = model_days.load(connection, portfolio, received, as_seen=True, first=True)
     backtest = histories.scored_days(connection, portfolio, day, official.light.days if official.light else 0)
     since = backtest[0].date if backtest else day
     seen, series = last_seen or official, [*official.valuation.symbols, *(official.valuation.inputs or ())]
@@ -165,11 +106,6 @@ def load(connection: Connection, portfolio: str, day: date, seen_day: date | Non
     )
 
 
-def official_day(connection: Connection, portfolio: str, day: date) -> ModelDay | None:
-    published = latest_day(connection, portfolio, day) == day
-    return _model_days(connection, portfolio, day, as_seen=True)[0] if published else None
-
-
 def _charted(model: ModelDay) -> list[str]:
     """All on the scale of the first: volatility in percent, or in money."""
     ranked = [
@@ -178,91 +114,9 @@ def _charted(model: ModelDay) -> list[str]:
     return [terms.symbol for terms in ranked if terms.differenced == ranked[0].differenced][:MOST_CHARTED]
 
 
-def _model_days(
-    connection: Connection, portfolio: str, day: date, *, as_seen: bool = False, first: bool = False
-) -> list[ModelDay]:
-    """The official model first. `as_seen` gives it alone, with the zone and capital that its own run reported.
-
-    So a restatement, as after late actual P&L, shows as a change in the next report. `first` gives the
-    forecast as it was first published.
-    """
-    official = connection.scalar(select(t.official_models.c.model).filter_by(portfolio=portfolio, as_of=day))
-    kept = (
-        "id",
-        "model",
-        "fit_id",
-        "origin",
-        "revision",
-        "reason",
-        "fallback",
-        "notes",
-        "cautions",
-        "volatilities",
-        "run_id",
-        "ingest_id",
-        "valuation_id",
-    )
-    query = (
-        select(*(t.forecasts.c[name] for name in kept), t.model_versions.c.spec, *valuations.COLUMNS)
-        .select_from(t.forecasts.join(t.valuations).join(t.fits, t.fits.c.id == t.forecasts.c.fit_id))
-        .join(t.model_versions)
-        .where(t.forecasts.c.portfolio == portfolio, t.forecasts.c.as_of == day)
-        .ext(distinct_on(t.forecasts.c.model))
-        .order_by(t.forecasts.c.model, t.forecasts.c.revision if first else t.forecasts.c.revision.desc())
-    )
-    rows = sorted(connection.execute(query), key=lambda row: (row.model != official, row.model))
-    if as_seen:
-        return [_model_day(connection, portfolio, rows[0], True, rows[0].run_id)]
-    return [_model_day(connection, portfolio, row, row.model == official, LATEST_RUN) for row in rows]
-
-
-def _model_day(
-    connection: Connection, portfolio: str, row: Row[*tuple[Any, ...]], official: bool, run_id: int
-) -> ModelDay:
-    lights = t.traffic_lights
-    recent = (
-        select(lights)
-        .filter_by(portfolio=portfolio)
-        .where(lights.c.date.between(row.book_as_of - LONGEST_BREAK, row.book_as_of))
-    )
-    recent = recent.filter_by(official=True) if official else recent.filter_by(model=row.model)
-    light = connection.execute(
-        recent.order_by(lights.c.date.desc(), lights.c.run_id > run_id, lights.c.revision.desc()).limit(1)
-    ).first()
-    columns = [t.figures.c[own.name] for own in fields(Figure)]
-    figures = connection.execute(select(*columns).filter_by(forecast_id=row.id).order_by(*columns[:2]))
-    return ModelDay(
-        name=row.model,
-        spec=ModelSpec(**row.spec),
-        valuation=valuations.of(row),
-        fit=fits.by_id(connection, row.fit_id),
-        figures=[Figure(*figure) for figure in figures],
-        volatilities=row.volatilities,
-        origin=row.origin,
-        fallback=row.fallback,
-        notes=row.notes,
-        cautions=row.cautions,
-        run_id=row.run_id,
-        ingest_id=row.ingest_id,
-        light=_fields_of(light, TrafficLight) if light else None,
-        counts=_fields_of(light, Counts) if light and light.frtb_exceptions is not None else None,
-        charges=standings.charges_on(connection, portfolio, row.model, row.book_as_of, run_id),
-        stressed=stressed.load(connection, [row.valuation_id]).get(row.valuation_id, []),
-        forecast_id=row.id,
-        revision=row.revision,
-        reason=row.reason,
-        breakdown=contributions.load(connection, row.id),
-    )
-
-
-def _fields_of(row: Row[*tuple[Any, ...]], kind: type[Standing]) -> Standing:
-    return kind(**{field.name: getattr(row, field.name) for field in fields(kind)})
-
-
 def _caught_up(connection: Connection, portfolio: str, day: date) -> list[date]:
     """A run that died before its report leaves a live day among them."""
-    as_of, issued = t.forecasts.c.as_of, t.reports.c.date
-    earlier = select(func.max(issued)).filter_by(portfolio=portfolio, kind="daily").join_from(t.reports, t.runs)
-    since = connection.scalar(earlier.where(issued < day, t.runs.c.command == "run")) or date.min
+    as_of = t.forecasts.c.as_of
+    since = reports.scheduled_day(connection, portfolio, "daily", date.min, day - timedelta(days=1)) or date.min
     missed = select(as_of).filter_by(portfolio=portfolio).where(t.forecasts.c.origin != "backfill")
     return list(connection.scalars(missed.where(as_of > since, as_of < day).distinct().order_by(as_of)))
