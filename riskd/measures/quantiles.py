@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from riskd.arrays import Array
+from riskd.arrays import Array, Indices
 
 NORMAL_SCORES = np.linspace(-4.5, 4.5, 145)
 PROBABILITIES = ndtr(NORMAL_SCORES)
@@ -20,10 +20,12 @@ def summarise(sorted_pnl: Array) -> tuple[float, ...]:
     return tuple(sorted_pnl[ranks - 1].tolist())
 
 
-def neighbours(probability: float) -> tuple[int, float]:
-    """The grid's last quantile below this probability, and how far towards the next one it lies."""
-    place = float(np.interp(ndtri(probability), NORMAL_SCORES, np.arange(NORMAL_SCORES.size)))
-    return int(place), place % 1.0
+def cells(u: Array | float) -> tuple[Indices, Array]:
+    """The grid's last quantile below each of these probabilities, and how far towards the next one it lies."""
+    step = NORMAL_SCORES[1] - NORMAL_SCORES[0]
+    place = ((ndtri(u) - NORMAL_SCORES[0]) / step).clip(0.0, NORMAL_SCORES.size - 1.000001)
+    cell = place.astype(np.intp)
+    return cell, place - cell
 
 
 def probability(quantiles: Sequence[float], pnl: float) -> float:

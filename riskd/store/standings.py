@@ -11,7 +11,7 @@ from riskd.basel.capital import Charge, Term
 from riskd.basel.counts import DESK_LEVEL, Counts
 from riskd.basel.traffic_light import DAYS, LEVEL, TrafficLight
 from riskd.market.valuation import Valuation
-from riskd.measures.quantiles import neighbours
+from riskd.measures.quantiles import cells
 from riskd.measures.tail import Figure
 from riskd.store import bulk, valuations
 from riskd.store import tables as t
@@ -141,7 +141,7 @@ def _published(portfolio: str) -> Select[*tuple[Any, ...]]:
         return figure.where(t.figures.c.forecast_id == t.forecasts.c.id).scalar_subquery()
 
     # A portfolio need not have the level 97.5%, but its stored distribution always does. SQL arrays count from 1.
-    place, along = neighbours(1.0 - DESK_LEVEL)
+    place, along = (part.item() for part in cells(1.0 - DESK_LEVEL))
     interpolated = (along - 1.0) * t.forecasts.c.quantiles[place + 1] - along * t.forecasts.c.quantiles[place + 2]
     figures = var(1, LEVEL), func.coalesce(var(1, DESK_LEVEL), interpolated), var(10, LEVEL)
     booked = table("current_actual_pnl", column("portfolio"), column("date"), column("pnl"), schema=t.SCHEMA)

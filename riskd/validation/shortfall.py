@@ -9,10 +9,10 @@ import math
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, ndtri
+from scipy.special import chdtrc, ndtr
 
 from riskd.arrays import Array, Indices
-from riskd.measures.quantiles import NORMAL_SCORES
+from riskd.measures.quantiles import NORMAL_SCORES, cells
 from riskd.validation.histories import ENOUGH_EXCEPTIONS, ENOUGH_PAIRS, KEPT, REPLICATIONS, Histories, correct_model
 from riskd.validation.record import Record, Result, share_as_extreme
 
@@ -96,9 +96,8 @@ def _box_pierce(histories: Histories, tail: float) -> Array:
     for lag in range(AUTOCORRELATIONS + 1):
         sides = (np.arange(days) >= lag).astype(float) + (np.arange(days) < days - lag)
         first, later = histories.followed(lag)
-        products = first.total((1.0 - first.depths) * (1.0 - later)) - centre * histories.total(
-            h * sides[histories.day]
-        )
+        paired = first.total((1.0 - first.depths) * (1.0 - later))
+        products = paired - centre * histories.total(h * sides[histories.day])
         covariances.append(products / (days - lag) + centre**2)
     return np.asarray(days * ((np.array(covariances[1:]) / covariances[0]) ** 2).sum(axis=0))
 
@@ -113,26 +112,18 @@ def _null_box_pierce(days: int, tail: float) -> Array:
 def _null_cells(days: int, tail: float) -> tuple[Indices, Array]:
     """Of each simulated exception, in the days' grids laid end to end."""
     null = correct_model(days, tail)
-    cell, along = _cells(null.depths * tail)
+    cell, along = cells(null.depths * tail)
     return null.day * _width(tail) + cell, along
 
 
 def _width(tail: float) -> int:
     """How many of the grid's cells the tail reaches into."""
-    return int(_cells(np.array([tail]))[0][0]) + 1
-
-
-def _cells(u: Array) -> tuple[Indices, Array]:
-    """Where these probabilities fall on the grid: the cell, and how far along it."""
-    step = NORMAL_SCORES[1] - NORMAL_SCORES[0]
-    place = ((ndtri(u) - NORMAL_SCORES[0]) / step).clip(0.0, NORMAL_SCORES.size - 1.000001)
-    cell = place.astype(np.intp)
-    return cell, place - cell
+    return int(cells(tail)[0]) + 1
 
 
 @cache
 def _tail_weights(tail: float) -> Array:
     """Of the grid's quantiles, in the mean of the tail."""
     points, size = 20_000, NORMAL_SCORES.size
-    cell, along = _cells(tail * (np.arange(points) + 0.5) / points)
+    cell, along = cells(tail * (np.arange(points) + 0.5) / points)
     return np.asarray(np.bincount(cell, 1.0 - along, size) + np.bincount(cell + 1, along, size)) / points
