@@ -78,12 +78,8 @@ def conclude(run: Run, unreported: Collection[str]) -> None:
     with run.engine.begin() as connection:
         for name in unreported:
             why = runs.problems_for(connection, run.id, name)
-            enqueue(
-                connection,
-                config,
-                Alert(f"riskd: no report for {name}", why, operators(config, name), today, name),
-                run.id,
-            )
+            alert = Alert(f"riskd: no report for {name}", why, operators(config, name), today, name)
+            enqueue(connection, config, alert, run.id)
         if others := runs.problems_except(connection, run.id, unreported):
             subject = f"riskd: the run had {count(len(others), 'problem')}"
             enqueue(connection, config, Alert(subject, others, config.alerts.recipients, today), run.id)

@@ -137,9 +137,8 @@ class Analysis:
         doubtful = restated.in_doubt(connection, portfolio, self.day, (before.ingest_id, self.official.ingest_id))
         books = valuations.official(connection, portfolio, [as_of for as_of, _, _ in doubtful])
         for as_of, scored_on, var in doubtful:
-            if is_exception(
-                pnl := float(books[as_of].pnl(self.market.quotes_of(books.values()), scored_on).sum()), var
-            ):
+            pnl = float(books[as_of].pnl(self.market.quotes_of(books.values()), scored_on).sum())
+            if is_exception(pnl, var):
                 yield restated.Loss(scored_on, pnl, var)
 
     def _explanation(self, before: ModelDay) -> Explanation:

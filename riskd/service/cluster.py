@@ -15,17 +15,16 @@ from concurrent.futures import wait as wait_for
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
-from typing import Any, ParamSpec, cast
+from typing import Any, cast
 
 from distributed import Client, KilledWorker
 from tornado.ioloop import IOLoop
 
 from riskd.errors import RiskdError
-from riskd.service.tasks import AHEAD, Pool, Result, WorkersLost
+from riskd.service.tasks import AHEAD, Arguments, Pool, Result, WorkersLost
 
 log = logging.getLogger(__name__)
 
-Arguments = ParamSpec("Arguments")
 
 SAME_RELEASE = ("riskd", "numpy", "scipy", "numba")  # Another release of these could give other figures.
 TICK = 0.5  # Seconds between looks at the scheduler.

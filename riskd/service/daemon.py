@@ -130,25 +130,27 @@ class Daemon:
 
     def _reload(self) -> None:
         """A broken edit leaves the last good configuration in force."""
-        try:
-            content = self.config.path.read_bytes()
-        except OSError:
-            content = b""
-        if content == self._content:
+        if self._written() == self._content:
             return
         time.sleep(TICK)  # An editor may be half-way through writing it.
+        self._content = self._written()
         try:
-            self._content = self.config.path.read_bytes() if self.config.path.is_file() else b""
             fresh = load_config(self.config.path)
         except (InputError, OSError) as error:
             log.error("%s The last good configuration stays in force.", error)
-            self._content, self.watched.broken_edit = content, str(error)
+            self.watched.broken_edit = str(error)
             return
         kept = {name: getattr(self.config, name) for name in FIXED_AT_START}
         for name in (name for name, old in kept.items() if getattr(fresh, name) != old):
             log.warning("The changes to [%s] take effect when the daemon is restarted.", name)
         self.watched.config, self.watched.broken_edit = fresh.model_copy(update=kept), None
         log.info("The configuration was read again.")
+
+    def _written(self) -> bytes:
+        try:
+            return self.config.path.read_bytes()
+        except OSError:
+            return b""
 
     def _announce_broken_edit(self, engine: Engine) -> bool:
         """Once a day while it lasts. Returns whether there is a new message."""

@@ -8,14 +8,13 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import closing
 from importlib.util import find_spec
-from typing import ParamSpec, TypeVar
+from typing import TypeVar
 
 from riskd.config.compute import Compute
 from riskd.errors import RiskdError, raise_if_interrupted
 from riskd.service.processes import Processes
-from riskd.service.tasks import Answer, Pool, Result, Task, WorkersLost, answer, one_blas_thread
+from riskd.service.tasks import Answer, Arguments, Pool, Result, Task, WorkersLost, answer, one_blas_thread
 
-Arguments = ParamSpec("Arguments")
 Label = TypeVar("Label")
 
 

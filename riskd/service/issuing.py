@@ -122,15 +122,12 @@ def send(run: Run, issue: Issue, queued: int | None) -> None:
     dispatch.flush(run.config, run.engine)
     with run.engine.begin() as connection:
         refused = outbox.refusals(connection, queued)
+    what = "report" if issue.portfolio else issue.kind
     for refusal in dict.fromkeys(refused.values()):
-        who, what = (
-            ", ".join(who for who, own in refused.items() if own == refusal),
-            "report" if issue.portfolio else issue.kind,
-        )
+        who = ", ".join(who for who, own in refused.items() if own == refusal)
         fate = "" if refusal.permanent else " It waits in the outbox."
-        run.fail(
-            issue.portfolio, RiskdError(f"The {what} was not mailed to {who}: {refusal.reason}{fate}"), of_mail=True
-        )
+        error = RiskdError(f"The {what} was not mailed to {who}: {refusal.reason}{fate}")
+        run.fail(issue.portfolio, error, of_mail=True)
 
 
 def _write(files: Mapping[Path, bytes]) -> RiskdError | None:

@@ -14,11 +14,9 @@ from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-from typing import ParamSpec, cast
+from typing import cast
 
-from riskd.service.tasks import AHEAD, Pool, Result, WorkersLost
-
-Arguments = ParamSpec("Arguments")
+from riskd.service.tasks import AHEAD, Arguments, Pool, Result, WorkersLost
 
 
 class Processes(Pool):

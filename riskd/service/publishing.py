@@ -50,10 +50,8 @@ def publish_stale(run: Run, portfolio: str, day: date, expected: Expectation, la
     with run.engine.begin() as connection:
         alerts.enqueue(connection, config, alert, run.id)
         if expected.deadline and recipients and not outbox.has(connection, key):
-            snapshot, problems = (
-                snapshots.load(connection, portfolio, day, day),
-                _problems(connection, portfolio, run.id),
-            )
+            snapshot = snapshots.load(connection, portfolio, day, day)
+            problems = _problems(connection, portfolio, run.id)
             rendered = branded(run, partial(render, DailyReport(snapshot, problems, expected.day, lacking)))
             queued = enqueue(connection, run, rendered, recipients, key=key)
     send(run, Issue(portfolio, day, DAILY), queued)

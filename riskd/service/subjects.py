@@ -1,6 +1,6 @@
 """A stored forecast set up again for questions: its positions, its fit, and the prices that it saw."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -101,11 +101,11 @@ class Market:
     def apply(self, subject: Subject, scenario: Period | Shock) -> Stressed:
         if isinstance(scenario, Period):
             return subject.period(scenario)
-        if mistake := next(iter(self.mistakes(scenario.name, subject.held)), None):
+        if mistake := next(self._mistakes(scenario.name, subject.held), None):
             return Stressed(scenario.name, SHOCK, note=mistake.rstrip("."))
         return subject.shock(scenario, self._outside(scenario, subject.held))
 
-    def mistakes(self, scenario: str, held: Sequence[Terms]) -> Iterable[str]:
+    def _mistakes(self, scenario: str, held: Sequence[Terms]) -> Iterator[str]:
         """Shocks that would move nothing, and so pass for no loss."""
         settings, symbols = self.config.scenarios(self.portfolio).get(scenario), {terms.symbol for terms in held}
         for symbol in settings.shocks if settings else ():
@@ -122,7 +122,7 @@ class Market:
                 yield f"there is no rate for {code}. {suggestion(code, sorted(known))}"
 
     def refusal(self, scenario: str, held: Sequence[Terms]) -> InputError | None:
-        mistake = next(iter(self.mistakes(scenario, held)), None)
+        mistake = next(self._mistakes(scenario, held), None)
         return InputError(f"{self.config.path}: stress.{scenario}: {mistake}") if mistake else None
 
     def _outside(self, shock: Shock, held: Sequence[Terms]) -> dict[Terms, float]:

@@ -47,8 +47,7 @@ class Keyring:
     def held(self, name: str) -> Iterator[None]:
         """It waits only while it holds no other, so that two commands never wait for each other."""
         if self._connection is None:
-            self._connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-            self._connection.execute(WATCHFUL)
+            self._connection = _open_session(self._engine)
         connection, take = self._connection, select(func.pg_try_advisory_lock(key(name)))
         if not connection.scalar(take):
             if self._count:
@@ -69,8 +68,7 @@ class Keyring:
     def close(self) -> None:
         if connection := self._connection:
             self._connection = None
-            connection.invalidate()
-            connection.close()
+            _end_session(connection)
 
 
 @contextmanager
@@ -88,9 +86,7 @@ class Lease:
     """A lock that is taken when it is free, and kept until its connection ends."""
 
     def __init__(self, engine: Engine, name: str) -> None:
-        self._connection = engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-        self._name, self._taken = name, False
-        self._connection.execute(WATCHFUL)
+        self._connection, self._name, self._taken = _open_session(engine), name, False
 
     def held(self) -> bool:
         """Always asks the server, so that a lost connection is an error and not a belief."""
@@ -99,5 +95,16 @@ class Lease:
         return self._taken
 
     def close(self) -> None:
-        self._connection.invalidate()
-        self._connection.close()
+        _end_session(self._connection)
+
+
+def _open_session(engine: Engine) -> Connection:
+    connection = engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+    connection.execute(WATCHFUL)
+    return connection
+
+
+def _end_session(connection: Connection) -> None:
+    """Back in the pool, it would keep its locks."""
+    connection.invalidate()
+    connection.close()

@@ -93,9 +93,7 @@ def last_cycle(connection: Connection) -> RunRecord | None:
     row = connection.execute(select(runs).where(runs.c.command == "run").order_by(runs.c.id.desc()).limit(1)).first()
     if row is None:
         return None
-    text = func.concat_ws(": ", problems.c.portfolio, problems.c.message)
-    found = connection.scalars(select(text).where(problems.c.run_id == row.id).order_by(problems.c.id))
-    return RunRecord(row.id, row.status, row.started_at, row.finished_at, list(found))
+    return RunRecord(row.id, row.status, row.started_at, row.finished_at, problems_except(connection, row.id, ()))
 
 
 def mark_dead_runs(connection: Connection) -> None:
