@@ -53,7 +53,7 @@ def store(batch: Batch, made: Sequence[Forecast]) -> None:
                 replace(entry, origin=old.origin, revision=old.revision + 1, reason=job.reason) if old else entry
             )
         forecasts.store(connection, series, entries, desk.ingest_id, run.id)
-        if series.model == desk.portfolio.model:
+        if series.model == desk.portfolio.model and not job.reason:  # No settling follows a restatement.
             forecasts.make_official(connection, desk.name, series.model, made[0].as_of, made[-1].as_of)
     job.done, job.written = job.done + len(made), job.written + len(entries)
 

@@ -103,3 +103,15 @@ def test_new_settings_make_a_new_version_which_the_report_names(workspace):
         ["2008-12-31", "2"],
     ]
     assert "settings of the model own changed" in (workspace.folder / "reports/book/2008-12-31-daily.html").read_text()
+
+
+def test_days_that_were_restated_before_they_became_official_get_their_zones(workspace):
+    days = ("--from", "2008-12-22", "--to", "2008-12-30")
+    workspace.configure('model = "historical"\nchallengers = []').write_prices(PRICES)
+    workspace.riskd("ingest")
+    workspace.riskd("backfill", *days, "--model", "riskmetrics")
+    workspace.configure(QUICK).riskd("restate", *days, "--reason", "a check")
+    workspace.riskd("backfill", *days)
+    scored = workspace.rows("select date from backtest where official and level = 0.99 order by 1")
+    assert len(scored) == 6
+    assert workspace.rows("select date from traffic_light where official order by 1") == scored
