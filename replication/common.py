@@ -5,6 +5,7 @@ import sys
 from argparse import ArgumentParser
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import methodcaller
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,6 +18,9 @@ from riskd.service.executors import open_workers
 from riskd.validation.record import Record
 
 Key = TypeVar("Key")
+
+SCENARIOS = 2**14  # A quarter of the default, to save time.
+TYPES = {"as_of": "datetime64[s]", "date": "datetime64[s]", "fallback": "str"}
 
 
 @dataclass(frozen=True)
@@ -81,8 +85,7 @@ class Run:
     missing: str = "drop"
 
     def backtest(self) -> pd.DataFrame:
-        frame = riskd.backtest(**vars(self))
-        return frame.astype({"as_of": "datetime64[s]", "date": "datetime64[s]", "fallback": "str"})
+        return riskd.backtest(**vars(self))
 
     @property
     def file(self) -> str:
@@ -95,11 +98,11 @@ class Run:
 def backtests(runs: Mapping[Key, Run], given: Arguments) -> dict[Key, pd.DataFrame]:
     """Each run's forecasts and outcomes. Progress and any fallbacks go to stderr."""
     paths = {key: given.out / run.file for key, run in runs.items()} if given.out else {}
-    found = {key: _read(path) for key, path in paths.items() if path.exists()}
+    found = {k: pd.read_csv(p).astype(TYPES) for k, p in paths.items() if p.exists()}
     due = [key for key in runs if key not in found]
     with open_workers(given.compute) as workers:
-        for key, frame in zip(due, workers.map(Run.backtest, (runs[key] for key in due)), strict=True):
-            found[key] = frame
+        for key, frame in zip(due, workers.map(methodcaller("backtest"), (runs[key] for key in due)), strict=True):
+            found[key] = frame.astype(TYPES)
             print(f"{len(found)}/{len(runs)} {key}", file=sys.stderr)
             if paths:
                 frame.to_csv(partial := paths[key].with_suffix(".part"), index=False)
@@ -118,8 +121,3 @@ def record(backtest: pd.DataFrame, level: float) -> Record:
     pnl, var, es, pit = rows[["pnl", "var", "es", "pit"]].to_numpy().T
     dates = rows["date"].to_numpy().astype("datetime64[D]")
     return Record(level, dates, pnl, var, es, pit, np.ones(len(rows)), np.empty((len(rows), 0)))
-
-
-def _read(path: Path) -> pd.DataFrame:
-    frame = pd.read_csv(path, dtype={"fallback": "str"}, float_precision="round_trip")
-    return frame.astype({"as_of": "datetime64[s]", "date": "datetime64[s]"})

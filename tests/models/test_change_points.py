@@ -4,19 +4,12 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
+from replication.went_delays import DELAYS, delays
 from riskd.models.copulas.clayton import Clayton, RotatedClayton
 from riskd.models.dynamics import change_points
-from riskd.models.dynamics.change_points import LENGTHS, PUBLISHED, Sums, choose, simulate_critical_values
+from riskd.models.dynamics.change_points import LENGTHS, Sums, choose, simulate_critical_values
 from riskd.models.dynamics.estimation import look_ahead
 from tests.support.data import draw, fit_scores, scores_of
-
-# Went's Table 2: mean days until the estimate has made a quarter, a half and three quarters of a jump.
-DELAYS = {
-    (0.1, 0.5): (15.30, 20.00, 26.10),
-    (0.1, 1.0): (13.98, 19.64, 24.96),
-    (0.5, 0.1): (10.94, 14.48, 20.14),
-    (1.0, 0.1): (8.30, 12.16, 18.34),
-}
 
 
 def jump(before, after, seed, size=6, days=(100, 100), family=Clayton):
@@ -26,20 +19,10 @@ def jump(before, after, seed, size=6, days=(100, 100), family=Clayton):
     )
 
 
-def delays(before, after, seed):
-    scores, found = jump(before, after, seed), []
-    for day in range(100, 201):
-        progress = (choose(scores[:day], PUBLISHED).theta - before) / (after - before)
-        found += [day - 100] * sum(progress >= share for share in (0.25, 0.5, 0.75)[len(found) :])
-        if len(found) == 3:
-            break
-    return found + [100] * (3 - len(found))
-
-
 @pytest.mark.parametrize(("before", "after"), DELAYS)
 @pytest.mark.slow
 def test_detection_delays_are_within_eight_days_of_the_paper(before, after):
-    means = np.mean([delays(before, after, seed) for seed in range(25)], axis=0)
+    means = np.mean([delays(((before, after), seed)) for seed in range(25)], axis=0)
     assert means == pytest.approx(DELAYS[before, after], abs=8)
 
 
