@@ -14,6 +14,7 @@ import pandas as pd
 
 import riskd
 from riskd.config.compute import MOST_WORKERS, Compute
+from riskd.files import write_whole
 from riskd.service.executors import open_workers
 from riskd.validation.record import Record
 
@@ -105,8 +106,7 @@ def backtests(runs: Mapping[Key, Run], given: Arguments) -> dict[Key, pd.DataFra
             found[key] = frame.astype(TYPES)
             print(f"{len(found)}/{len(runs)} {key}", file=sys.stderr)
             if paths:
-                frame.to_csv(partial := paths[key].with_suffix(".part"), index=False)
-                partial.replace(paths[key])
+                write_whole(paths[key], frame.to_csv(index=False).encode())
     for key, frame in found.items():
         if len(fallen := frame.dropna(subset="fallback").drop_duplicates("as_of")):
             print(f"{key}: a fallback on {len(fallen)} days, first: {fallen['fallback'].iloc[0]}", file=sys.stderr)

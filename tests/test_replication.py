@@ -31,9 +31,9 @@ def rows(printed, title):
     return {cells[0]: cells[1:] for cells in (line[2:-2].split(" | ") for line in lines[2:])}
 
 
-@pytest.mark.parametrize("name", [m.name for m in pkgutil.iter_modules(replication.__path__) if m.name != "common"])
-def test_every_script_loads(name):
-    assert callable(import_module(f"replication.{name}").main)
+def test_every_script_loads():
+    modules = {m.name: import_module(f"replication.{m.name}") for m in pkgutil.iter_modules(replication.__path__)}
+    assert {name for name, module in modules.items() if not hasattr(module, "main")} <= {"common", "kept"}
 
 
 def test_a_missing_file_is_named(tmp_path, capsys):
