@@ -13,7 +13,6 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from sqlalchemy import Connection, Table, text
 
@@ -112,9 +111,7 @@ def measure(workspace: Workspace) -> Iterator[Measured]:
 
     def explained(query: str) -> float:
         with engine.connect() as connection:
-            plan: Any = connection.exec_driver_sql(f"EXPLAIN (ANALYZE, TIMING off, FORMAT json) {query}").scalar_one()[
-                0
-            ]
+            (plan,) = connection.exec_driver_sql(f"EXPLAIN (ANALYZE, TIMING off, FORMAT json) {query}").scalar_one()
         if not plan["Plan"]["Actual Rows"]:
             raise RuntimeError(f"There is no answer to {query}")
         return float(plan["Planning Time"] + plan["Execution Time"]) / 1000

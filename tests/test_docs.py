@@ -16,10 +16,10 @@ def examples(page, language):
 
 
 def test_the_queries_answer(workspace):
-    workspace.configure("challengers = []\nlimits = [{ max = 1 }]", name="europe")
+    workspace.configure("challengers = []\nlimits = [{ max = 1 }]", warmup=61, name="europe")
     workspace.write_prices(real_prices("2006", "2008"))
     workspace.riskd("run")
-    assert all(workspace.rows(query) for query in examples("sql.md", "sql"))
+    assert [query for query in examples("sql.md", "sql") if not any(map(any, workspace.rows(query)))] == []
 
 
 def test_the_python_example_gives_the_documented_columns():
@@ -40,6 +40,20 @@ def test_the_example_models_load(tmp_path):
     tables = "".join(example for page in ("models.md", "benchmarks.md") for example in examples(page, "toml"))
     (tmp_path / "riskd.toml").write_text(f"[portfolios.p]\nvalue = 1\nweights = {{ A = 1 }}\n{tables}")
     assert {"cerrato", "went", "mix"} < set(load_config(tmp_path / "riskd.toml").models)
+
+
+def test_the_first_configuration_loads(tmp_path):
+    (tmp_path / "riskd.toml").write_text(examples("getting-started.md", "toml")[0])
+    assert load_config(tmp_path / "riskd.toml").recipients("main", "daily", urgent=False) == ["you@example.com"]
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in (DOCS.parent / "README.md", *DOCS.glob("*.md")):
+        for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text(encoding="utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in headings], page.name
 
 
 def test_the_example_books_load(tmp_path):
