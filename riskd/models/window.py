@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from riskd.arrays import Array, Mask
-from riskd.gaps import LONG_GAP as LONG_GAP
-from riskd.gaps import STALE_RUN
+from riskd.gaps import LONG_GAP, STALE_RUN
 from riskd.models.kernel import kernel
 
 

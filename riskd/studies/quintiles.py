@@ -16,8 +16,8 @@ import numpy as np
 
 from riskd.arrays import Array, Dates, Indices, Mask
 from riskd.errors import InputError
+from riskd.gaps import LONG_GAP
 from riskd.market.history import History, carry
-from riskd.models.window import LONG_GAP
 
 SORTS = ("beta", "coskewness", "cokurtosis")
 LEGS = {f"{sort.upper()}_{end}": (sort, place) for sort in SORTS for end, place in (("HIGH", 4), ("LOW", 0))}

@@ -8,6 +8,7 @@ import numpy as np
 
 from riskd.arrays import Array
 from riskd.errors import listing
+from riskd.gaps import LONG_GAP
 from riskd.models import correlation, draws, single_index
 from riskd.models.base import NOT_CONVERGED, Component, Fit, Method, ModelError, Outlook, named
 from riskd.models.bekk import estimation, recursion
@@ -16,7 +17,7 @@ from riskd.models.combinations import AUTO, BEKK_ASSETS
 from riskd.models.likelihood import std_errors
 from riskd.models.margins.estimation import data_problem, enough_returns
 from riskd.models.margins.paths import capped, ewma_volatilities, return_bounds
-from riskd.models.window import LONG_GAP, Window
+from riskd.models.window import Window
 
 
 class Bekk(Method):
