@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from riskd.reports.formats import Money
-from riskd.store.snapshots import ModelDay, Snapshot
+from riskd.store.model_days import ModelDay
+from riskd.store.snapshots import Snapshot
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from riskd.reports import attention, drivers
 from riskd.reports.base import Report
 from riskd.reports.drivers import Contributor
 from riskd.store.histories import ScoredDay
-from riskd.store.snapshots import ModelDay
+from riskd.store.model_days import ModelDay
 
 MOST_EXCEPTIONS = 5
 

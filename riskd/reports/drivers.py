@@ -7,7 +7,8 @@ from riskd.analysis.changes import Change
 from riskd.basel.traffic_light import LEVEL
 from riskd.reports.formats import Money, number
 from riskd.store.contributions import TagTotal
-from riskd.store.snapshots import ModelDay, Snapshot
+from riskd.store.model_days import ModelDay
+from riskd.store.snapshots import Snapshot
 
 MOST_CONTRIBUTORS, MOST_TAGS, MOST_LABELS = 10, 4, 12
 CAUSES = {"positions": "Positions and prices", "volatility": "Volatility", "dependence": "Dependence", "refit": "Refit"}

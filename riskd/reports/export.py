@@ -6,7 +6,8 @@ from typing import NamedTuple
 from riskd.basel.traffic_light import LEVEL
 from riskd.reports.drivers import CAUSES
 from riskd.spreadsheets import csv_bytes
-from riskd.store.snapshots import ModelDay, Snapshot
+from riskd.store.model_days import ModelDay
+from riskd.store.snapshots import Snapshot
 
 COLUMNS = ("portfolio", "as_of", "currency", "section", "name", "figure", "horizon", "level", "value")
 

@@ -7,7 +7,8 @@ from riskd.errors import listing
 from riskd.market.terms import Terms
 from riskd.models.base import Component
 from riskd.reports.formats import shortened
-from riskd.store.snapshots import ModelDay, Snapshot
+from riskd.store.model_days import ModelDay
+from riskd.store.snapshots import Snapshot
 
 MOST_POSITIONS = 10  # With these limits the mail stays under Gmail's clipping size for any book.
 MOST_NOTES = 12

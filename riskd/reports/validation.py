@@ -13,7 +13,7 @@ from riskd.basel.counts import DESK_LEVEL
 from riskd.basel.traffic_light import LEVEL
 from riskd.reports.base import Report
 from riskd.store.histories import PortfolioHistory, Reign, ScoredDay, ZoneDay
-from riskd.store.snapshots import ModelDay
+from riskd.store.model_days import ModelDay
 from riskd.validation.backtests import Backtest
 from riskd.validation.league import FEWEST_DAYS, League
 from riskd.validation.record import Record

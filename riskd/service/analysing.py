@@ -21,10 +21,10 @@ from riskd.measures.contributions import Breakdown
 from riskd.service.desk import Desk
 from riskd.service.run import Run
 from riskd.service.subjects import Market, limits_of, scenarios_of
-from riskd.store import analyses, contributions, forecasts, issues, limits, locks, restated, snapshots, valuations
+from riskd.store import analyses, contributions, forecasts, issues, limits, locks, model_days, restated, valuations
 from riskd.store.analyses import Defined, Explanation
 from riskd.store.handles import Connection
-from riskd.store.snapshots import ModelDay
+from riskd.store.model_days import ModelDay
 from riskd.validation.scoring import is_exception
 
 DOUBTS = {kinds.SPIKE: "a spike that reverted", kinds.SUSPECTED_SPLIT: "a suspected split"}
@@ -45,11 +45,11 @@ def analyse(
     with run.isolated(portfolio), run.engine.begin() as connection:
         locks.for_transaction(connection, f"analysis {portfolio}")
         contributions.set_tags(connection, {symbol: own.labels for symbol, own in run.config.instruments.items()})
-        latest, market = snapshots.latest_day(connection, portfolio), None
+        latest, market = model_days.latest_day(connection, portfolio), None
         if desk:
             market = Market(connection, run.config, portfolio, desk.ingest_id, desk.last_day, desk.ledger.quotes)
         for day in (day for day in days if stress_daily or day in explained):
-            if not (official := snapshots.official_day(connection, portfolio, day)):
+            if not (official := model_days.official_day(connection, portfolio, day)):
                 continue
             if market is None or market.ingest_id != official.ingest_id:
                 market = Market(connection, run.config, portfolio, official.ingest_id, days[-1])
@@ -129,7 +129,7 @@ class Analysis:
 
     def _previous(self) -> ModelDay | None:
         since = forecasts.scored_from(self.market.connection, self.market.portfolio, self.day)
-        return snapshots.official_day(self.market.connection, self.market.portfolio, since) if since else None
+        return model_days.official_day(self.market.connection, self.market.portfolio, since) if since else None
 
     def _restated_losses(self, before: ModelDay) -> Iterator[restated.Loss]:
         """Scores stand, and the next runs from the corrected price; so the difference is scored on no day."""

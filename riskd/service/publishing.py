@@ -20,7 +20,7 @@ from riskd.service.desk import portfolio_lock
 from riskd.service.issuing import Issue, Publication, branded, enqueue, issue_now, issue_once, owed_to, send
 from riskd.service.run import Run
 from riskd.service.validating import validate
-from riskd.store import locks, outbox, reports, runs, snapshots, valuations
+from riskd.store import locks, model_days, outbox, reports, runs, snapshots, valuations
 from riskd.store.handles import Connection
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ DAILY, VALIDATION, SUMMARY = "daily", "validation", "summary"
 def publish_once(run: Run, portfolio: str, day: date, *, mail: bool) -> Publication:
     """For the daily cycle."""
     with run.engine.begin() as connection:
-        if snapshots.latest_day(connection, portfolio, day) != day:
+        if model_days.latest_day(connection, portfolio, day) != day:
             raise RiskdError(f"There is no official forecast as of {day}, so there is no report.")
     issue = Issue(portfolio, day, DAILY)
     return issue_once(run, issue, _render(run, issue, run.id), mail=mail)
@@ -100,7 +100,7 @@ def publish_again(run: Run, portfolio: str | None, day: date | None, kind: str, 
 
 def _latest_day(connection: Connection, run: Run, portfolio: str | None, through: date) -> date | None:
     days = (
-        snapshots.latest_day(connection, name, through)
+        model_days.latest_day(connection, name, through)
         for name in ([portfolio] if portfolio else run.config.portfolios)
     )
     return max(filter(None, days), default=None)
@@ -128,7 +128,7 @@ def _problems(connection: Connection, portfolio: str, *run_ids: int) -> list[str
 
 def _daily(connection: Connection, run: Run, portfolio: str, issue: Issue, problems: list[str]) -> DailyReport | None:
     """The summary has readers of its own, for whom other things are news."""
-    if not (day := snapshots.latest_day(connection, portfolio, issue.day)):
+    if not (day := model_days.latest_day(connection, portfolio, issue.day)):
         return None
     if issue.portfolio:
         run.reported[portfolio] = snapshots.load(connection, portfolio, day)

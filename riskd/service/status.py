@@ -6,7 +6,7 @@ from datetime import date, datetime
 from riskd.config.settings import Config
 from riskd.reports.daily import DailyReport
 from riskd.reports.formats import count
-from riskd.store import locks, outbox, runs, snapshots
+from riskd.store import locks, model_days, outbox, runs, snapshots
 from riskd.store.database import open_database
 
 LONGEST_CLOSURE_DAYS = 5  # Easter and Christmas close markets for four or five.
@@ -51,7 +51,7 @@ def status(config: Config) -> Status:
             problems.insert(0, f"The run of {missed:%Y-%m-%d %H:%M %Z} is overdue. {cure}")
         problems += map(_undelivered, outbox.trouble(connection))
         for name in config.portfolios:
-            day = snapshots.latest_day(connection, name)
+            day = model_days.latest_day(connection, name)
             if day is None:
                 portfolios.append(PortfolioStatus(name))
                 problems.append(f"{name}: There is no forecast yet. Use `riskd run`.")

@@ -19,9 +19,9 @@ from riskd.forecasting.rolling import extend_model, forecast_day, riskless
 from riskd.market.terms import CASH, Terms
 from riskd.measures.tail import Figure
 from riskd.service.subjects import Market, limits_of, scenarios_of
-from riskd.store import prices, snapshots
+from riskd.store import model_days, prices
 from riskd.store.database import open_database
-from riskd.store.snapshots import ModelDay
+from riskd.store.model_days import ModelDay
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,8 @@ class Question:
 def what_if(config: Config, question: Question) -> WhatIf:
     name, asked = question.portfolio, question.day
     with open_database(config) as engine, engine.begin() as connection:
-        day = snapshots.latest_day(connection, name, asked or date.max)
-        official = snapshots.official_day(connection, name, day) if day else None
+        day = model_days.latest_day(connection, name, asked or date.max)
+        official = model_days.official_day(connection, name, day) if day else None
         if not official or asked not in (None, day):
             nearest = f"The last one before it is {day}." if day else "Use `riskd run` first."
             raise InputError(f"{name} has no official forecast{f' as of {asked}' if asked else ''}. {nearest}")

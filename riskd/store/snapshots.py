@@ -24,10 +24,8 @@ from riskd.store import (
 )
 from riskd.store import tables as t
 from riskd.store.histories import ScoredDay
-from riskd.store.model_days import ModelDay, latest_day, official_day
+from riskd.store.model_days import ModelDay, latest_day
 from riskd.store.parts import PartFigure
-
-__all__ = ["ModelDay", "Snapshot", "latest_day", "load", "official_day"]
 
 CHARTED_SPAN, MOST_CHARTED = timedelta(days=365), 3
 

@@ -11,7 +11,7 @@ from riskd.reports.formats import Money
 from riskd.reports.rendering import render_study
 from riskd.reports.studies import charts, tables
 from riskd.spreadsheets import csv_bytes
-from riskd.store.snapshots import ModelDay
+from riskd.store.model_days import ModelDay
 from riskd.studies.misspecification import QUANTILES, Experiment, Finding
 from riskd.studies.quintiles import Quintiles
 from riskd.studies.sorts import Tested

@@ -27,9 +27,9 @@ from riskd.service.holdings import holdings_of, terms_of
 from riskd.service.ingest import with_options
 from riskd.service.quoting import load_screened
 from riskd.service.subjects import Market
-from riskd.store import prices, snapshots
+from riskd.store import model_days, prices
 from riskd.store.database import open_database
-from riskd.store.snapshots import ModelDay
+from riskd.store.model_days import ModelDay
 from riskd.studies.quintiles import LEGS
 from riskd.studies.truth import Truth
 
@@ -96,8 +96,8 @@ def capitalisations(path: Path, given: ReadOptions, symbols: Collection[str]) ->
 def stored_truth(config: Config, name: str) -> tuple[Truth, ModelDay]:
     """The fit behind the latest official forecast, on the prices that it saw."""
     with open_database(config) as engine, engine.begin() as connection:
-        day = snapshots.latest_day(connection, name)
-        if not (official := day and snapshots.official_day(connection, name, day)):
+        day = model_days.latest_day(connection, name)
+        if not (official := day and model_days.official_day(connection, name, day)):
             raise InputError(f"{name} has no official forecast. Use `riskd run` first.")
         spec, fit, valued = official.spec, official.fit, official.valuation
         if spec.method not in ("copula", "ccc", "dcc") or spec.dynamics == "lcp":

@@ -17,7 +17,7 @@ from riskd.models.spec import BUILT_IN, ModelSpec, check_size
 from riskd.reports.studies import pages
 from riskd.service.executors import open_workers
 from riskd.service.studies.inputs import Prices
-from riskd.store.snapshots import ModelDay
+from riskd.store.model_days import ModelDay
 from riskd.studies import misspecification, quintiles, sorts, weights
 from riskd.studies.backtesting import Fallbacks, scored_rows
 from riskd.studies.misspecification import Experiment
