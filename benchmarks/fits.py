@@ -92,7 +92,7 @@ def dcc(prices: pd.DataFrame) -> Iterator[Row]:
         gap = sum(part.loglik or -np.inf for part in made.fit.components) - loglik
         found.append((seconds, their_seconds, gap, abs(made.figures[0].var / -np.expm1(-var) - 1.0)))
     (seconds, their_seconds, _, _), (_, _, gaps, misses) = np.median(found, axis=0), np.transpose(found)
-    check = f"{_likelihoods(gaps, 0 * gaps, '')}; VaR within {misses.max():.1%}"
+    check = f"Log-likelihoods are {gaps.min():+.2f} to {gaps.max():+.2f} from theirs; VaR within {misses.max():.1%}"
     yield Row("t copula DCC on 20 assets: fit and VaR", seconds, "multiarch", their_seconds, 10, check)
 
 

@@ -4,17 +4,18 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from riskd.arrays import Array
 from riskd.models import sandwich, search
+from riskd.models.vector import product
 
 ROUNDS = 4  # A search that stalls begins again from there, with its curvature forgotten.
 
 
-@dataclass(frozen=True)
-class Parameter:
+class Parameter(NamedTuple):
     """A parameter's range. Degrees of freedom are searched as 1/nu, in which likelihoods are near quadratic."""
 
     name: str
@@ -57,6 +58,7 @@ class Sandwich:
 
     weights: Array  # From an observation's scores to its influence.
     influence: Array  # Observations x parameters. A parameter on a bound, or not identified, has NaN.
+    std_errors: Array
 
 
 class Likelihood:
@@ -120,21 +122,23 @@ class Likelihood:
         """
         box, scores = self._box, self._rows(values)
         if not values.size:
-            return Sandwich(np.empty((0, 0)), scores.T)
+            return Sandwich(np.empty((0, 0)), scores.T, values)
         ways, points = sandwich.probes(scores, values, *self._constraints(values), box, step)
         moves, slopes = sandwich.moves(ways, values, box), np.empty((len(ways) + 1, len(ways)))
-        pulls, centre = moves @ scores, first_stage(values) if first_stage else 0.0
+        pulls, centre = product(moves, scores), first_stage(values) if first_stage else 0.0
         sandwich.gradient(scores, values, box, ways, slopes[-1])
         for way, point in enumerate(points):
             sandwich.gradient(self._rows(point), point, box, ways, slopes[way])
             if first_stage:
                 pulls[way] += (first_stage(point) - centre) / step
         falls = (slopes[-1] - slopes[:-1]) * (0.5 / step)
-        if not math.isfinite(falls.sum()):
-            return Sandwich(np.full((values.size, values.size), np.nan), np.full(scores.T.shape, np.nan))
-        curvature, axes = np.linalg.eigh(falls + falls.T)
-        inverse, influence = sandwich.inverted(curvature, axes.T.copy(), moves, pulls, values, box)
-        return Sandwich((inverse @ moves).T, influence.T)
+        hessian, curvature = falls + falls.T, np.ones(len(ways))
+        if math.isnan((axes := sandwich.firm_axes(hessian)).sum()):
+            finite = np.isfinite(hessian).all()
+            curvature, axes = np.linalg.eigh(hessian if finite else np.zeros(hessian.shape))
+            axes = axes.T.copy()
+        inverse, influence, errors = sandwich.inverted(curvature, axes, moves, pulls, values, box)
+        return Sandwich((inverse @ moves).T, influence.T, errors)
 
     def _rows(self, values: Array) -> Array:
         return np.ascontiguousarray(self._evaluate(values)[1].T)

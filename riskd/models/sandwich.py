@@ -72,10 +72,25 @@ def moves(ways: Array, values: Array, box: Array) -> Array:
 
 
 @kernel
+def firm_axes(hessian: Array) -> Array:
+    """Axes of curvature 1 for `inverted`, without a search for eigenvectors; NaN if some direction may be flat."""
+    factor, axes = quadratic.cholesky(hessian), np.zeros(hessian.shape)
+    for j in range(len(hessian)):
+        column = np.zeros(len(hessian))
+        column[j] = 1.0
+        quadratic.forward(factor, column)
+        for i in range(len(hessian)):
+            axes[i, j] = column[i]
+    if not dot(axes.ravel(), axes.ravel()) * FLAT < 1.0:  # The inverse's trace, which exceeds its eigenvalues.
+        axes.fill(np.nan)
+    return axes
+
+
+@kernel
 def inverted(
     curvature: Array, axes: Array, moves: Array, pulls: Array, values: Array, box: Array
-) -> tuple[Array, Array]:
-    """Parameters x ways, from pulls to influence; and that influence. NaN marks a parameter without an error.
+) -> tuple[Array, Array, Array]:
+    """Parameters x ways, from pulls to influence; that influence; and the standard errors. NaN marks none.
 
     `curvature` and the rows of `axes` are the eigenvalues and vectors of minus the Hessian along the ways.
     """
@@ -87,11 +102,13 @@ def inverted(
                     inverse[i, way] += along[axis, i] * axes[axis, way] / curvature[axis]
             else:
                 drift[i] += along[axis, i] ** 2
-    influence, x = product(inverse, pulls), search.coordinates(values, box)[0]
+    influence, x, errors = product(inverse, pulls), search.coordinates(values, box)[0], np.empty(values.size)
     for i in range(values.size):
         variance = dot(influence[i], influence[i])
         held = min(x[i] - box[LOWER, i], box[UPPER, i] - x[i]) < ACTIVE or variance < PINNED
         if held or not drift[i] < 0.01 * variance:
             inverse[i].fill(np.nan)
             influence[i].fill(np.nan)
-    return inverse, influence
+            variance = np.nan
+        errors[i] = math.sqrt(variance)
+    return inverse, influence, errors

@@ -5,7 +5,6 @@ psi(t) = -log(1 - z) / theta,  z = (1 - exp(-theta)) exp(-t)
 |psi^(d)(t)| = Li_(1-d)(z) / theta = z sum_k A[d - 1, k] z^k / (theta (1 - z)^d), with A the Eulerian numbers
 """
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -32,7 +31,7 @@ class Frank(Archimedean):
     @classmethod
     def ranges(cls, size: int) -> tuple[Parameter, ...]:
         (theta,) = cls.parameters
-        return (replace(theta, lower=-theta.upper),) if cls.can_be_negative(size) else (theta,)
+        return (theta._replace(lower=-theta.upper),) if cls.can_be_negative(size) else (theta,)
 
     @staticmethod
     def inverse_generator(log_u: Array, theta: Array) -> tuple[Array, Array]:

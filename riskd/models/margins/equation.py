@@ -164,9 +164,8 @@ class Equation:
 
     def _limits(self, values: Array) -> tuple[Array, Array]:
         structure = self.structure
-        return _limits(
-            values, self._means, structure.free, structure.fixed, structure.family.downside(values[self._shape :])
-        )
+        downside = structure.family.downside(values[self._shape :])
+        return _limits(values, self._means, structure.free, structure.fixed, downside)
 
 
 def _backcast(rule: str, returns: Array) -> float:

@@ -17,7 +17,7 @@ import numpy as np
 from riskd.arrays import Array
 from riskd.models import vector
 from riskd.models.combinations import AUTO, EMPIRICAL, most_lags
-from riskd.models.likelihood import Estimate, std_errors
+from riskd.models.likelihood import Estimate
 from riskd.models.margins import mean
 from riskd.models.margins.equation import Equation, Structure, structure_of
 from riskd.models.registry import INNOVATIONS
@@ -96,7 +96,9 @@ def _fit(structure: Structure, window: Window, asset: int) -> Selected | None:
     if structure.order:
         units[len(structure.mean)] = scale**2
     equation = Equation(structure, returns / scale, x)
-    found = solve(_Asked(structure, hashlib.sha256(equation.returns.tobytes() + x.tobytes()).digest(), ref(equation)))
+    content = hashlib.sha256(equation.returns.data)
+    content.update(x[("mu" in structure.mean) :].tobytes())
+    found = solve(_Asked(structure, content.digest(), ref(equation)))
     return Selected(Solution(equation, *found), scale, units) if found else None
 
 
@@ -117,4 +119,4 @@ def solve(asked: _Asked) -> tuple[Estimate, Array, Array] | None:
     if not (estimate := equation.solve()):
         return None
     sandwich = equation.likelihood.sandwich(estimate.values, step=1e-6)  # The scores are analytic.
-    return estimate, sandwich.weights, std_errors(sandwich.influence)
+    return estimate, sandwich.weights, sandwich.std_errors

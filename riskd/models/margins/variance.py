@@ -116,17 +116,16 @@ def scores(
         inverse = 1.0 / math.sqrt(h[t])
         by_e[t] = by_z[t] * inverse
         by_h[t] = -0.5 * (1.0 + e[t] * by_e[t]) * inverse * inverse
-    for k in range(len(out)):
-        row = out[k]
-        if k < means:
-            for t in range(days):
-                row[t] = row[t] * by_h[t] + by_e[t] * e_by[k, t]
-        elif k < moving:
-            for t in range(days):
-                row[t] *= by_h[t]
-        else:
-            for t in range(days):
-                row[t] = density[2 + k - moving, t]
+    for k in range(means):
+        for t in range(days):
+            out[k, t] = out[k, t] * by_h[t] + by_e[t] * e_by[k, t]
+    for k in range(means, moving):
+        for t in range(days):
+            out[k, t] *= by_h[t]
+    for k in range(moving, len(out)):
+        into, own = out[k], density[2 + k - moving]
+        for t in range(days):
+            into[t] = own[t]
     return total(density[0]) - 0.5 * log_total(h[:-1]), out
 
 
