@@ -20,8 +20,10 @@ from riskd.config.sections import Section, distinct
 from riskd.config.sources import Source
 from riskd.errors import InputError, suggestion
 from riskd.market.calendars import Calendar, load_calendar
+from riskd.market.files.numbers import CODES
 from riskd.market.files.options import Name
-from riskd.market.terms import Terms
+from riskd.market.fx import pairs_among
+from riskd.market.terms import Terms, whole_currency
 from riskd.models.combinations import BLEND
 from riskd.models.spec import BUILT_IN_SETTINGS, DEFAULT_MEMBERS, ModelSpec, resolve_members
 
@@ -101,6 +103,12 @@ class Settings(Section):
 
     def instrument(self, symbol: str) -> Instrument:
         return self.instruments.get(symbol, PLAIN)
+
+    def is_rate(self, symbol: str) -> bool:
+        """NASDAQ has the shape of a pair too, so both halves must be currencies."""
+        held = (*self.instruments.values(), *self.portfolios.values())
+        known = {*CODES.split(), *(whole_currency(own.currency) for own in held if own.currency)}
+        return symbol in self.rates.values() or any(map(known.issuperset, pairs_among([symbol], {})))
 
     def terms(self, symbol: str, usual_currency: str) -> Terms:
         own = self.instrument(symbol)

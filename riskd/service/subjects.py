@@ -111,7 +111,7 @@ class Market:
         for symbol in settings.shocks if settings else ():
             if symbol in symbols and not self.config.instrument(symbol).is_cash:
                 continue
-            if self.config.instrument(symbol).is_cash or symbol in fx.pairs_among([symbol], self.config.rates).values():
+            if self.config.instrument(symbol).is_cash or self.config.is_rate(symbol):
                 yield f"{symbol} is a currency or a rate; give its move under `currencies`."
             elif symbol not in self.symbols:
                 yield f"there are no prices for {symbol}. {suggestion(symbol, self.symbols)}"

@@ -193,6 +193,13 @@ def test_currencies_futures_and_young_holdings(workspace):
     assert "give its move under `currencies`" in workspace.riskd("run", expect=2).err
 
 
+def test_a_shock_to_an_index_of_six_letters_is_not_taken_for_a_rate(workspace):
+    more = '[stress.tech]\nshocks = { NASDAQ = "-10%" }\nothers = "model"\n'
+    workspace.configure(QUICK, more, 0, book="value = 100\nweights = { SP500 = 1 }\n").write_prices(market())
+    workspace.riskd("run")
+    assert -11 < stress(workspace).pnl["tech"] < -7
+
+
 def test_a_change_is_explained_across_trades_and_new_holdings(workspace):
     workspace.configure(QUICK, warmup=0, book='positions = "held.csv"\n').write_prices(market())
     rows = ["2008-12-01,SP500,1000", "2008-12-26,SP500,2000", "2008-12-30,WTI,5000", "2008-12-30,SP500,2000"]

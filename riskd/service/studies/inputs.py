@@ -11,9 +11,7 @@ import numpy as np
 
 from riskd.config.settings import PLAIN, Config
 from riskd.errors import InputError, listing, suggestion
-from riskd.market import fx
 from riskd.market.files.capitalisations import read_capitalisations
-from riskd.market.files.numbers import CODES
 from riskd.market.files.options import ReadOptions
 from riskd.market.files.prices import PriceFile, read_prices
 from riskd.market.history import History, carry
@@ -58,7 +56,7 @@ def from_workspace(config: Config, wanted: Collection[str]) -> Prices:
     with open_database(config) as engine, engine.begin() as connection:
         if not (stored := prices.symbols(connection)):
             raise InputError(f"{config.path} has no stored prices. Use `riskd ingest`, or name a price file.")
-        others = set() if wanted else {*LEGS, *_rates(config, stored)}.intersection(stored)
+        others = set() if wanted else {*LEGS, *filter(config.is_rate, stored)}.intersection(stored)
         if others:
             log.info("Left out, as exchange rates or a study's legs: %s.", listing(sorted(others)))
         chosen = _chosen([symbol for symbol in stored if symbol not in others], wanted, "the database")
@@ -112,13 +110,6 @@ def stored_truth(config: Config, name: str) -> tuple[Truth, ModelDay]:
         market = Market(connection, config, name, official.ingest_id, valued.as_of)
         book = market.book(valued, valued.held, valued.sensitivities)
     return Truth(spec, fit, book.window(len(book.history.days) - 1, spec.window)), official
-
-
-def _rates(config: Config, symbols: Sequence[str]) -> list[str]:
-    """NASDAQ has the shape of a pair too, so both halves must be currencies."""
-    known = {*CODES.split(), *(own.currency for own in config.instruments.values())}
-    spelled = (symbol for symbol in symbols for pair in fx.pairs_among([symbol], {}) if known.issuperset(pair))
-    return [*spelled, *config.rates.values()]
 
 
 def _noted(path: Path, file: PriceFile) -> PriceList:
