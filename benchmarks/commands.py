@@ -18,7 +18,7 @@ from benchmarks.data import WINDOW
 from benchmarks.peers import SCENARIOS, arch_margin, script_var
 from benchmarks.timing import Row, timed
 
-BACKFILL_DAYS, GAS_DAYS, REPEATS = 1000, 60, 3
+BACKFILL_DAYS, GAS_DAYS, REPEATS = 1000, 40, 3
 ALONE = "challengers = []\nhorizons = [1]\n"
 DAILY = f'[models.default]\nrefit = "daily"\nscenarios = {SCENARIOS}\n'
 
@@ -71,14 +71,16 @@ def workspace(prices: pd.DataFrame, settings: str) -> Iterator[Workspace]:
 
 def backfills(prices: pd.DataFrame) -> Iterator[Row]:
     three = prices.iloc[-WINDOW - BACKFILL_DAYS :, :3]
-    returns, ends = np.diff(np.log(three.to_numpy()), axis=0), range(WINDOW, WINDOW + BACKFILL_DAYS, 40)
-    script, their_var = np.transpose(
-        [timed(script_var, returns[end - WINDOW : end], np.full(3, 1 / 3)) for end in ends]
-    )
+    returns, ends = np.diff(np.log(three.to_numpy()), axis=0), range(WINDOW, WINDOW + BACKFILL_DAYS, 100)
     _backfill(three, ALONE + DAILY, 2, 1)  # So that no timed run compiles a kernel.
-    one, two = ([_backfill(three, ALONE + DAILY, BACKFILL_DAYS, workers) for _ in range(REPEATS)] for workers in (1, 2))
+    scripted, one, two = [], [], []
+    for _ in range(REPEATS):  # In turn, so that a busy machine slows all alike.
+        one.append(_backfill(three, ALONE + DAILY, BACKFILL_DAYS, 1))
+        scripted += [timed(script_var, returns[end - WINDOW : end], np.full(3, 1 / 3)) for end in ends]
+        two.append(_backfill(three, ALONE + DAILY, BACKFILL_DAYS, 2))
+    (script, their_var), ours = np.transpose(scripted), np.tile(one[0][1][:: ends.step], REPEATS)
     alone, shared = (float(np.median([seconds for seconds, _ in runs])) for runs in (one, two))
-    check = f"VaR is typically within {np.median(np.abs(one[0][1][::40] / their_var - 1)):.1%} of the script's"
+    check = f"VaR is typically within {np.median(np.abs(ours / their_var - 1)):.1%} of the script's"
     yield Row("`riskd backfill`, 3 assets, a day", alone, "arch and SciPy", np.median(script), 20, check)
     same = "The same figures" if np.array_equal(one[0][1], two[0][1]) else "THE FIGURES DIFFER"
     yield Row("The same with `--workers 2`", shared, "one worker", alone, None, same)

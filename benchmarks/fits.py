@@ -41,7 +41,7 @@ def margins(prices: pd.DataFrame) -> Iterator[Row]:
             timed(arch_margin, data, "AR", starting_values=yesterday, **start),
         )
         ours = _margin(skewed, returns, None), _margin(skewed, returns, last), _margin(g_and_h, returns, None)
-        times.append([seconds for seconds, _ in (*ours, *theirs)])
+        times.append([seconds for seconds, _ in (*ours, *theirs)] + [_one_search(skewed, before, returns)])
         shift = returns.size * np.log(100.0)
         gaps.append(
             [
@@ -49,11 +49,14 @@ def margins(prices: pd.DataFrame) -> Iterator[Row]:
                 for (_, own), (_, peer) in zip(ours, theirs, strict=False)
             ]
         )
-    cold, warm, other, their_cold, their_warm = np.median(times, axis=0)
+    cold, warm, other, their_cold, their_warm, search = np.median(times, axis=0)
     cold_check, warm_check = (_likelihoods(*own.T, "arch's variance explodes") for own in np.swapaxes(gaps, 0, 1))
     yield Row("AR(1)-GJR skewed t fit", cold, "arch", their_cold, 20, cold_check)
     yield Row("The same, given yesterday's", warm, "arch", their_warm, 30, warm_check)
-    yield Row("The same with g-and-h", other, "our skewed t", cold, 1 / 3)
+    yield Row(
+        "One search from yesterday's, without errors", search, "arch", their_warm, None, "riskd never fits this way"
+    )
+    yield Row("The cold fit with g-and-h", other, "our skewed t", cold, 1 / 3)
 
 
 def pair_copula(prices: pd.DataFrame) -> Iterator[Row]:
@@ -108,6 +111,15 @@ def _margin(spec: ModelSpec, returns: np.ndarray, previous: Fit | None) -> tuple
         seconds, (fitted,) = timed(fit_margins, spec, _window(returns[:, None]), previous)
         times.append(seconds)
     return float(np.median(times)), fitted.component
+
+
+def _one_search(spec: ModelSpec, before: np.ndarray, returns: np.ndarray) -> float:
+    """The work that arch does from given starting values."""
+    old, new = (selection.select(spec, _window(own[:, None]), 0) for own in (before, returns))
+    assert old
+    assert new
+    start, equation = old.solution.estimate.values * old.units / new.units, new.solution.equation
+    return float(np.median([timed(equation.likelihood.maximise, start)[0] for _ in range(REPEATS)]))
 
 
 def _is_explosive(alpha: float, gamma: float, beta: float, *shape: float) -> bool:

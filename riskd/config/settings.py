@@ -106,8 +106,8 @@ class Settings(Section):
 
     def is_rate(self, symbol: str) -> bool:
         """NASDAQ has the shape of a pair too, so both halves must be currencies."""
-        held = (*self.instruments.values(), *self.portfolios.values())
-        known = {*CODES.split(), *(whole_currency(own.currency) for own in held if own.currency)}
+        known = {*CODES.split(), *(own.currency for own in self.portfolios.values())}
+        known |= {whole_currency(own.currency) for own in self.instruments.values() if own.currency}
         return symbol in self.rates.values() or any(map(known.issuperset, pairs_among([symbol], {})))
 
     def terms(self, symbol: str, usual_currency: str) -> Terms:

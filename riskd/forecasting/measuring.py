@@ -36,7 +36,9 @@ def measure(request: Request, outlook: Outlook, window: Window, horizon: int) ->
             count += batch.size
             kept = [*kept, batch] if count <= KEPT_NUMBERS else []
     pnl = np.concatenate(totals)
-    ordered, places = ordering.ranked(pnl)
+    # Contributions look further beyond the VaR than its error does.
+    worst = contributions.ranks_needed(pnl.size, min(request.levels)) + 1
+    ordered, places = ordering.partly_ranked(pnl, worst, quantiles.positions(pnl.size))
     figures = tail.figures(ordered, horizon, request.levels)
     if request.explained and outlook.replayed and horizon == 1:
         figures = [replace(figure, var_error=0.0, es_error=0.0) for figure in figures]

@@ -32,14 +32,14 @@ def roll(request: Request, book: Book | Excerpt, rows: Iterable[int], stored: Ma
     spec, fit = request.spec, None
     for row in rows:
         fitted_row = refit_row(spec, book, row)
-        refit_day = book.history.day(fitted_row)
+        refit_day, today = book.history.day(fitted_row), book.window(row, spec.window)
         if fit is None or fit.as_of != refit_day:
             earlier = [f for f in (fit, *stored.values()) if f is not None and f.as_of < refit_day]
             previous = max(earlier, key=lambda f: f.as_of, default=None)
-            fit, window = stored.get(refit_day), book.window(fitted_row, spec.window)
+            fit, window = stored.get(refit_day), today if fitted_row == row else book.window(fitted_row, spec.window)
             if fit is None or fit.input_hash != window.digest(positions=_sees_positions(spec)):
                 fit = fit_model(spec, window, previous)
-        yield forecast_day(request, fit, book.window(row, spec.window))
+        yield forecast_day(request, fit, today)
 
 
 def refit_row(spec: ModelSpec, book: Book | Excerpt, row: int) -> int:

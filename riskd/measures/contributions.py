@@ -10,13 +10,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from riskd.arrays import Array, Indices
 from riskd.measures import tail
 from riskd.measures.standalone import Census, Standalone
 from riskd.measures.tail import Figure
-from riskd.models.kernel import kernel, summing
+from riskd.models.kernel import summing
 
 SCENARIOS, COVARIANCE = "scenarios", "covariance"
 KERNEL_REACH = 0.75  # Of the VaR's rank, on either side of it.
@@ -95,24 +94,24 @@ class Shares:
         self._moments.add(batch)
 
     def breakdown(self, batches: Iterable[Array], worst_first: Indices, figures: Sequence[Figure]) -> Breakdown:
-        """The second pass. `worst_first` orders the scenarios by the book's P&L."""
+        """The second pass. `worst_first` has at least the `ranks_needed` scenarios that are worst for the book."""
         assert self._census is not None
-        weights = _weights(worst_first.size, tuple(figure.level for figure in figures))
-        alone, ranks = (
-            Standalone(self._census, [figure.level for figure in figures]),
-            np.full(worst_first.size, -1, np.int32),
-        )
+        levels, scenarios = tuple(figure.level for figure in figures), int(self._census.counts[0].sum())
+        weights, alone = _weights(scenarios, levels), Standalone(self._census, levels)
+        ranks = np.full(scenarios, -1, np.int32)
         ranks[worst_first[: len(weights)]] = np.arange(len(weights))
         losses, start = np.zeros((len(self._census.low), weights.shape[1])), 0
         for batch in batches:
             alone.add(batch)
-            _add_losses(batch, ranks[start : start + batch.shape[1]], weights, losses)
+            own = ranks[start : start + batch.shape[1]]
+            chosen = np.flatnonzero(own >= 0)
+            losses -= batch.take(chosen, axis=1) @ weights.take(own[chosen], axis=0)
             start += batch.shape[1]
-        levels, betas = [], self._moments.betas
+        found, betas = [], self._moments.betas
         for figure, near, es in zip(figures, losses.T[::2], losses.T[1::2], strict=True):
             var = near + betas * (figure.var - near.sum())
-            levels.append(_of_arrays(figure.level, var, es, *alone.figures(figure.level)))
-        return Breakdown(SCENARIOS, tuple(levels), self._moments.correlation)
+            found.append(_of_arrays(figure.level, var, es, *alone.figures(figure.level)))
+        return Breakdown(SCENARIOS, tuple(found), self._moments.correlation)
 
 
 def by_covariance(past_pnl: Array, signs: Array, decay: float, figures: Iterable[Figure]) -> Breakdown:
@@ -136,11 +135,15 @@ def blended(breakdowns: Sequence[Breakdown], weights: Sequence[float]) -> Breakd
     return Breakdown(method, tuple(levels), correlation)
 
 
+def ranks_needed(scenarios: int, level: float) -> int:
+    rank = tail.rank(scenarios, level)
+    return min(rank + int(_reach(rank)), scenarios)
+
+
 @lru_cache(maxsize=4)
 def _weights(scenarios: int, levels: tuple[float, ...]) -> Array:
     """For each of the worst ranks, its weights in each level's VaR and ES."""
-    furthest, columns = tail.rank(scenarios, min(levels)), []
-    ranks = np.arange(1, min(furthest + int(_reach(furthest)), scenarios) + 1)
+    ranks, columns = np.arange(1, ranks_needed(scenarios, min(levels)) + 1), []
     for level in levels:
         rank, size = tail.rank(scenarios, level), max(tail.size(scenarios, level), 1.0)
         near = np.maximum(1.0 - ((ranks - rank) / _reach(rank)) ** 2, 0.0)
@@ -176,11 +179,3 @@ def _add_moments(
     for s in range(weights.size):
         weight, long_squares = weight + weights[s], long_squares + weights[s] * long[s] * long[s]
     return weight, long_squares
-
-
-@kernel
-def _add_losses(batch: Array, ranks: NDArray[np.int32], weights: Array, losses: Array) -> None:
-    for s in range(ranks.size):
-        for i in range(len(batch) if ranks[s] >= 0 else 0):
-            for column in range(weights.shape[1]):
-                losses[i, column] -= batch[i, s] * weights[ranks[s], column]

@@ -8,6 +8,7 @@ from riskd.models.kernel import inline, kernel
 from riskd.models.vector import deviation, total
 
 REACH = 6.0  # Of the bins, in standard deviations. The end ones take the rest.
+COARSE_BINS = 4096
 MOST_CROWDING = 64  # The mean size of a scenario's bin, past which a general sort is quicker.
 
 
@@ -18,6 +19,37 @@ def ranked(pnl: Array) -> tuple[Array, Indices]:
         places = np.argsort(pnl, kind="stable")
         ordered = pnl[places]
     return ordered, places
+
+
+def partly_ranked(pnl: Array, lowest: int, others: Indices) -> tuple[Array, Indices]:
+    """`ranked`, but sure only of the first `lowest` and of the other, rising, positions. The rest may be NaN."""
+    chosen, positions = _chosen(pnl, lowest, others)
+    (values, places), ordered = ranked(pnl[chosen]), np.full(pnl.size, np.nan)
+    ordered[positions] = values
+    return ordered, chosen[places[:lowest]]
+
+
+@kernel
+def _chosen(values: Array, lowest: int, others: Indices) -> tuple[Indices, Indices]:
+    """The scenarios in the bins that hold those positions, and all the positions that these bins hold."""
+    reach, counts = REACH * deviation(values), np.zeros(COARSE_BINS, np.intp)
+    bins = bins_of(values, total(values) / values.size - reach, 2.0 * reach, COARSE_BINS)
+    for own in bins:
+        counts[own] += 1
+    wanted, positions = np.zeros(COARSE_BINS, np.uint8), np.empty(values.size, np.intp)
+    start = found = other = 0
+    for own in range(COARSE_BINS):
+        wanted[own] = start < lowest
+        while other < others.size and others[other] < start + counts[own]:
+            wanted[own], other = 1, other + 1
+        for position in range(start, start + counts[own] * wanted[own]):
+            positions[found], found = position, found + 1
+        start += counts[own]
+    chosen, count = np.empty(found + 1, np.intp), 0
+    for i in range(values.size):  # Without a branch, which would often be mispredicted.
+        chosen[np.uintp(count)] = i
+        count += wanted[bins[i]]
+    return chosen[:found], positions[:found]
 
 
 @kernel

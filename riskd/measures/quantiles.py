@@ -16,8 +16,12 @@ PROBABILITIES = ndtr(NORMAL_SCORES)
 
 def summarise(sorted_pnl: Array) -> tuple[float, ...]:
     """The quantiles of P&L at the probabilities Phi(-4.5), Phi(-4.4375), ..., Phi(4.5)."""
-    ranks = np.ceil(PROBABILITIES * sorted_pnl.size).astype(np.intp)
-    return tuple(sorted_pnl[ranks - 1].tolist())
+    return tuple(sorted_pnl[positions(sorted_pnl.size)].tolist())
+
+
+def positions(scenarios: int) -> Indices:
+    """Of those quantiles, among scenarios in rising order."""
+    return np.asarray(np.ceil(PROBABILITIES * scenarios).astype(np.intp) - 1)
 
 
 def cells(u: Array | float) -> tuple[Indices, Array]:

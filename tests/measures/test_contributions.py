@@ -75,6 +75,10 @@ def test_sorting_and_standalone_figures_are_exact(scenarios, seed, digits, first
     for row in pnl:
         ordered, places = ordering.ranked(row)
         assert (ordered.tolist(), places.tolist()) == (sorted(row), np.argsort(row, kind="stable").tolist())
+        some = np.sort(np.random.default_rng(seed).integers(scenarios, size=9))
+        partly, first_places = ordering.partly_ranked(row, 40, some)
+        assert (partly[:40].tolist(), partly[some].tolist()) == (ordered[:40].tolist(), ordered[some].tolist())
+        assert first_places.tolist() == places[:40].tolist()
     for own in split(pnl, batch=7)[1].levels:
         var, es = tail.of_sorted(np.sort(pnl), scenarios, own.level)
         assert own.standalone_var == tuple(var)

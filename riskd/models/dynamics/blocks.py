@@ -27,8 +27,9 @@ class Block:
         return cls(assets, np.flatnonzero(np.isfinite(scores.values.T[assets]).all(axis=0)))
 
     def take(self, values: Array) -> Array:
-        """From all days x assets, its own assets x days."""
-        return _take(np.ascontiguousarray(values.T), self.assets, self.days)
+        """From all days x assets, its own assets x days, which may be the same memory."""
+        rows = np.ascontiguousarray(values.T)
+        return rows if rows.shape == (self.assets.size, self.days.size) else _take(rows, self.assets, self.days)
 
     def add(self, part: Array, rows: Indices, into: Array) -> None:
         """Add columns for its own days to some rows of an array with a column for every day."""

@@ -3,7 +3,7 @@
 With a and b held at zero, the same problem gives a constant matrix to a book too large for a search.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -68,6 +68,7 @@ class Targeted(Problem):
         self.blocks = [self.whole] if self.whole else pair_blocks(scores)
         if moving:
             self.constraints = _stationary
+        self._last: tuple[bytes, tuple[float, float, Shaped, list[Run]]] | None = None
 
     @property
     def usable(self) -> bool:
@@ -79,10 +80,10 @@ class Targeted(Problem):
 
     def evaluate(self, values: Array) -> tuple[float, Array]:
         """The mean over blocks."""
-        a, b, shaped = self._parts(values)
+        a, b, shaped, runs = self._runs(values)
         total, scores = 0.0, np.zeros((2 + shaped.mixture.shape.size, len(self.scores.values)))
         through = np.arange(min(len(scores), 3))  # a, b and, if the family has it, nu.
-        for run in self._runs(a, b, shaped):
+        for run in runs:
             total, block = total + run.density.loglik, run.density.block
             slopes = recursion.forward(run.density.by_q, run.q, run.news, block.take(shaped.news_by_nu), a, b)
             block.add(slopes, through, scores)
@@ -122,17 +123,27 @@ class Targeted(Problem):
         a, b = values[:2].tolist() if self._motion else (0.0, 0.0)
         return a, b, Shaped(self.family, values[self._motion :], self.scores.values, from_news=True)
 
-    def _runs(self, a: float, b: float, shaped: Shaped) -> Iterator[Run]:
-        for block in self.blocks:
+    def _runs(self, values: Array) -> tuple[float, float, Shaped, Iterable[Run]]:
+        """A single block's is remembered, since standard errors ask twice about each point."""
+        if self._last and self._last[0] == values.tobytes():
+            return self._last[1]
+        a, b, shaped = self._parts(values)
+
+        def run(block: Block) -> Run:
             news = block.take(shaped.latent.news)
             q = recursion.matrices(news, a, b)
-            yield Run(news, q, shaped.density(block, q))
+            return Run(news, q, shaped.density(block, q))
+
+        if not self.whole:
+            return a, b, shaped, map(run, self.blocks)
+        self._last = values.tobytes(), (a, b, shaped, [run(self.whole)])
+        return self._last[1]
 
     def _by_inputs(self, values: Array) -> tuple[Array, list[Array]]:
         """The log-likelihood's derivatives in the normal scores, and in each block's target."""
-        a, b, shaped = self._parts(values)
+        a, b, shaped, runs = self._runs(values)
         by_scores, by_targets = np.zeros(self.scores.values.T.shape), []
-        for run in self._runs(a, b, shaped):
+        for run in runs:
             by_news, by_target = recursion.backward(run.density.by_q, run.q, run.news, a, b)
             shaped.add_score_slopes(run.density, by_news, by_scores)
             by_targets.append(by_target / len(self.blocks))
@@ -184,4 +195,6 @@ def with_target(fitted: Component, mixture: Mixture, scores: Scores) -> Componen
 
 
 def _stationary(values: Array) -> tuple[Array, Array]:
-    return np.array([MOST_PERSISTENCE - values[0] - values[1]]), np.where(np.arange(values.size) < 2, -1.0, 0.0)[None]
+    jacobian = np.zeros((1, values.size))
+    jacobian[0, :2] = -1.0
+    return np.array([MOST_PERSISTENCE - values[0] - values[1]]), jacobian
