@@ -15,6 +15,7 @@ from riskd.arrays import Array
 from riskd.models.correlation import correlated
 from riskd.models.kernel import kernel
 from riskd.models.spec import ModelSpec
+from riskd.models.table import CHUNK
 from riskd.models.vector import log
 
 SOBOL_DIMENSIONS = 1024  # Later dimensions gain nothing from Sobol points and are pseudo-random.
@@ -88,7 +89,8 @@ def _generate(seed: int, scenarios: int, horizon: int, width: int) -> Iterator[A
     for start in range(0, scenarios, size):
         numbers = np.empty((dimensions, size))
         _write_normals(sobol.random(size), _quantile_series(), numbers)
-        generator.standard_normal(out=numbers[sobol.d :])
+        if dimensions > sobol.d:
+            _write_pseudo_random(generator, numbers[sobol.d :].ravel())
         numbers = numbers[:, : scenarios - start].reshape(horizon, -1)
         yield (rotation @ numbers if horizon > 1 else numbers).reshape(horizon, width, -1)
 
@@ -108,23 +110,37 @@ def _quantile_series() -> Array:
 
 @kernel
 def _write_normals(points: Array, series: Array, out: Array) -> None:
-    """The normal quantiles of points x dimensions, in the first rows of `out`. SciPy's take four times as long."""
-    (low, high), count = SERIES_RANGE, min(len(points), 512)
-    centred, x, b1, b2 = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    for first in range(0, len(points), x.size):
+    """The normal quantiles of points x dimensions, in the first rows of `out`. The points are overwritten."""
+    flat = points.ravel()
+    for first in range(0, flat.size, CHUNK):
+        _to_normals(flat[first : first + CHUNK], series)
+    for first in range(0, len(points), 8):  # Eight points fill a line of the cache.
         for dimension in range(points.shape[1]):
-            for i in range(x.size):
-                centred[i] = 2.0 * points[first + i, dimension] + (0.5**SOBOL_BITS - 1.0)  # The shift keeps u off zero.
-            for i in range(x.size):
-                depth = log(5.0 - log((1.0 - centred[i]) * (1.0 + centred[i])))
-                x[i], b1[i], b2[i] = (2.0 * depth - low - high) / (high - low), 0.0, 0.0
-            for k in range(series.size - 1, 1, -4):  # Clenshaw's recurrence.
-                c1, c2, c3, c4 = series[k], series[k - 1], series[k - 2], series[k - 3]
-                for i in range(x.size):
-                    one = c1 - b2[i] + 2.0 * x[i] * b1[i]
-                    two = c2 - b1[i] + 2.0 * x[i] * one
-                    b2[i] = three = c3 - one + 2.0 * x[i] * two
-                    b1[i] = c4 - two + 2.0 * x[i] * three
-            into = out[dimension, first:]
-            for i in range(x.size):
-                into[i] = centred[i] * (series[0] - b2[i] + x[i] * b1[i])
+            for i in range(first, min(first + 8, len(points))):
+                out[dimension, i] = points[i, dimension]
+
+
+@kernel
+def _to_normals(points: Array, series: Array) -> None:
+    (low, high), x, b1, b2 = SERIES_RANGE, np.empty(points.size), np.zeros(points.size), np.zeros(points.size)
+    for i in range(x.size):
+        points[i] = centred = 2.0 * points[i] + (0.5**SOBOL_BITS - 1.0)  # The shift keeps u off zero.
+        x[i] = 5.0 - log((1.0 - centred) * (1.0 + centred))
+    for i in range(x.size):
+        x[i] = (2.0 * log(x[i]) - low - high) * (1.0 / (high - low))
+    for k in range(series.size - 1, 1, -4):  # Clenshaw's recurrence.
+        c1, c2, c3, c4 = series[k], series[k - 1], series[k - 2], series[k - 3]
+        for i in range(x.size):
+            one = c1 - b2[i] + 2.0 * x[i] * b1[i]
+            two = c2 - b1[i] + 2.0 * x[i] * one
+            b2[i] = three = c3 - one + 2.0 * x[i] * two
+            b1[i] = c4 - two + 2.0 * x[i] * three
+    for i in range(x.size):
+        points[i] *= series[0] - b2[i] + x[i] * b1[i]
+
+
+@kernel
+def _write_pseudo_random(generator: np.random.Generator, out: Array) -> None:
+    """NumPy's own numbers, in half its time."""
+    for i in range(out.size):
+        out[i] = generator.standard_normal()

@@ -8,6 +8,7 @@ import numpy as np
 
 from riskd.arrays import Array, Indices
 from riskd.models.kernel import kernel
+from riskd.models.vector import total
 
 # Tables reach this many standard deviations of a normal variable: a tail probability of 1e-9.
 NORMAL_REACH = 6.0
@@ -107,5 +108,7 @@ def interpolate(cubics: Array, edge: float, squash: float, x: Array, out: Array)
 def _interpolate_rows(cubics: Array, ends: Indices, edge: float, squash: float, rows: Array) -> Array:
     out = np.empty(rows.shape)
     for i in range(len(rows)):
-        interpolate(cubics[ends[i] : ends[i + 1]], edge, squash, rows[i], out[i])
+        own = cubics[ends[i] : ends[i + 1]]
+        out[i, 0] = total(own.ravel())  # Read in order, the table reaches the cache far sooner than by lookups.
+        interpolate(own, edge, squash, rows[i], out[i])
     return out

@@ -65,8 +65,15 @@ def test_draws_are_the_normal_quantiles_of_scipys_sobol_points():
     ours = np.hstack([batch[0] for batch in draws.normals(7, 2**14, 1, 5)])
     assert np.abs(ours - special.ndtri(points + 2**-31).T).max() < 1e-12
     ends, out = np.array([[0.0], [2.0**-30], [0.5], [1 - 2.0**-30]]), np.empty((1, 4))
-    draws._write_normals(ends, draws._quantile_series(), out)
+    draws._write_normals(ends.copy(), draws._quantile_series(), out)
     assert out == pytest.approx(special.ndtri(ends + 2**-31).T, rel=1e-12, abs=0)
+
+
+def test_dimensions_beyond_sobols_have_numpys_numbers():
+    generator = np.random.default_rng(3)
+    stats.qmc.Sobol(1024, bits=30, rng=generator)
+    (batch,) = draws.normals(3, 2048, 1, 1100)
+    assert (batch[0, 1024:] == generator.standard_normal((76, 2048))).all()
 
 
 def test_threads_share_the_cache_of_draws():
