@@ -3,17 +3,22 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-all soak bench lint install
+.PHONY: demo compiled test test-all soak bench lint install
 
 demo: .venv/runtime
 	$(BIN)/riskd demo
 
 install: .venv/runtime
 
-test: .venv/dev
+# So that the tests' many processes do not each compile the package and its commonest kernels.
+compiled: .venv/dev
+	$(BIN)/python -m compileall -q riskd
+	$(BIN)/python -m tests.support.warm_up
+
+test: compiled
 	$(PYTEST) -m "not slow"
 
-test-all: .venv/dev
+test-all: compiled
 	$(PYTEST)
 
 soak: .venv/dev
