@@ -4,7 +4,6 @@ import io
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +18,13 @@ from benchmarks.peers import SCENARIOS, arch_margin, script_var
 from benchmarks.timing import Row, timed
 
 BACKFILL_DAYS, GAS_DAYS, REPEATS = 1000, 40, 3
+# A small process starts each command, whose peak memory would otherwise count that of this one.
+MEASURED = """
+import resource, subprocess, sys, time
+start, status = time.perf_counter(), subprocess.call(sys.argv[1:])
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+sys.exit(status)
+"""
 ALONE = "challengers = []\nhorizons = [1]\n"
 DAILY = f'[models.default]\nrefit = "daily"\nscenarios = {SCENARIOS}\n'
 
@@ -35,19 +41,13 @@ class Workspace:
     folder: Path
 
     def riskd(self, *arguments: object) -> Finished:
-        command = [sys.executable, "-m", "riskd", *map(str, arguments)]
+        command = [sys.executable, "-c", MEASURED, sys.executable, "-m", "riskd", *map(str, arguments)]
         environment = {name: value for name, value in os.environ.items() if not name.startswith("RISKD_")}
-        with (self.folder / "out").open("w+") as out, (self.folder / "log").open("w+") as log:
-            start, process = (
-                time.perf_counter(),
-                subprocess.Popen(command, cwd=self.folder, env=environment, stdout=out, stderr=log),
-            )
-            _, process.returncode, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        if process.returncode:
-            raise SystemExit(f"{' '.join(command)} failed:\n{(self.folder / 'log').read_text()}")
-        gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-        return Finished(seconds, gigabytes, (self.folder / "out").read_text())
+        done = subprocess.run(command, cwd=self.folder, env=environment, capture_output=True, text=True)
+        if done.returncode:
+            raise SystemExit(f"riskd {arguments[0]} failed:\n{done.stderr}")
+        seconds, peak = map(float, done.stderr.split()[-2:])
+        return Finished(seconds, peak / (1e9 if sys.platform == "darwin" else 1e6), done.stdout)
 
     def sql(self, query: str) -> pd.DataFrame:
         return pd.read_csv(io.StringIO(self.riskd("sql", query).output))
