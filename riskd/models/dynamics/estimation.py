@@ -15,7 +15,7 @@ from riskd.models.copulas.student import Student
 from riskd.models.dynamics.base import Ahead, FirstStage, Problem, Scores
 from riskd.models.dynamics.blocks import FEWEST_DAYS, pair_blocks, whole_block
 from riskd.models.dynamics.dcc import Targeted, with_target
-from riskd.models.likelihood import Estimate, std_errors
+from riskd.models.likelihood import Estimate
 from riskd.models.registry import COPULAS, DYNAMICS
 from riskd.models.spec import ModelSpec
 
@@ -106,7 +106,7 @@ def _judged(scores: Scores) -> Scores | None:
 
 def _described(spec: ModelSpec, solved: Solved, first: FirstStage, as_of: date, notes: list[str]) -> Component:
     problem, values = solved.problem, solved.estimate.values
-    influence = problem.likelihood.influence(values, problem.earlier_stages(values, first))
+    sandwich = problem.likelihood.sandwich(values, problem.earlier_stages(values, first))
     for parameter, value in zip(problem.parameters, values, strict=True):
         if parameter.name.startswith(("theta", "gamma", "nu")):
             # Many degrees of freedom only mean a Gaussian copula.
@@ -120,14 +120,14 @@ def _described(spec: ModelSpec, solved: Solved, first: FirstStage, as_of: date, 
         name="copula",
         family=f"{spec.dynamics}-{solved.copula}",
         parameters=named(problem.names, values),
-        std_errors=named(problem.names, std_errors(influence)),
+        std_errors=named(problem.names, sandwich.std_errors),
         nobs=len(problem.scores.days),
         estimated_on=as_of,
         loglik=solved.estimate.loglik,
         converged=True,
         notes=tuple(notes),
     )
-    return problem.completed(fitted, influence, first)
+    return problem.completed(fitted, sandwich.influence, first)
 
 
 def _misfits(spec: ModelSpec, copula: str, scores: Scores) -> list[str]:

@@ -17,7 +17,7 @@ from scipy.special import exprel
 
 from riskd.arrays import Array
 from riskd.models.innovations.base import Innovation
-from riskd.models.likelihood import Likelihood, Parameter, differenced, std_errors
+from riskd.models.likelihood import Likelihood, Parameter, differenced
 from riskd.models.table import Table
 
 SIDES = {"lower": -1.0, "upper": 1.0}
@@ -69,7 +69,7 @@ def fit_tails(residuals: Array, share: float) -> tuple[Array, Array] | None:
             return None
         units = np.array([1.0, excesses.mean()])
         values.append(estimate.values * units)
-        errors.append(std_errors(likelihood.influence(estimate.values)) * units)
+        errors.append(likelihood.sandwich(estimate.values).std_errors * units)
     return np.concatenate(values), np.concatenate(errors)
 
 

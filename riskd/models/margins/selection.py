@@ -90,7 +90,9 @@ def _fit(structure: Structure, window: Window, asset: int) -> Selected | None:
     scale, units = vector.deviation(returns), np.ones(len(structure.names))
     for place, (name, row) in enumerate(zip(structure.mean, x, strict=False)):
         # Own lags share the returns' scale, so that the bounds on phi1 hold for the stored value.
-        size = 1.0 if name == "mu" else ("[" in name and math.sqrt(row @ row / row.size)) or scale
+        size = 1.0 if name == "mu" else scale
+        if "[" in name:
+            size = math.sqrt(row @ row / row.size) or scale
         row /= size
         units[place] = scale / size
     if structure.order:
