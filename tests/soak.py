@@ -3,7 +3,6 @@
 import random
 import time
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,17 +18,13 @@ BOOK = (
 FAULTS = ["database", "mail", "folder", "edit", "missed"]
 
 
-def megabytes(process):
-    return int(Path(f"/proc/{process.popen.pid}/statm").read_text().split()[1]) * 4096 / 1e6
-
-
 def test_soak(tmp_path, mail_server, new_workspace):
     chance, server, prices = random.Random(0), mail_server(), real_prices("2007", "2008").dropna()
     days = [str(day.date()) for day in prices.index[-DAYS:]]
     faults = dict.fromkeys(chance.sample(range(1, LAST_KILL), KILLS), "kill")
     faults |= {n: chance.choice(FAULTS) for n in range(1, DAYS - 1) if n not in faults and chance.random() < 0.2}
     more = f'{server.settings()}[alerts]\nrecipients = ["ops@example.com"]\n[schedule]\ncron = "0 0 29 2 *"\n'
-    memory, killed_in, cycle_seconds, began = {}, 0, 2.0, time.monotonic()
+    memory, peaks, killed_in, cycle_seconds, began = {}, {}, 0, 2.0, time.monotonic()
 
     def mailed():
         return [(m["Subject"][5:15], m["Message-ID"]) for m in server.messages[:] if m["Subject"].startswith("book")]
@@ -80,7 +75,7 @@ def test_soak(tmp_path, mail_server, new_workspace):
                     daemon.says("Next run", idle + 2)
                 if fault == "edit":
                     workspace.config.write_text(settings)
-                memory[number] = megabytes(daemon)
+                memory[number], peaks[number] = daemon.megabytes(), daemon.megabytes("VmHWM")
                 print(number, day, fault or "", f"{memory[number]:.0f} MB {time.monotonic() - began:.0f} s", flush=True)
             wait_until(lambda: mailed()[-1][0] == days[-1])
             assert daemon.stop() == 0
@@ -114,4 +109,5 @@ def test_soak(tmp_path, mail_server, new_workspace):
         f"{dict(Counter(faults.values()))}; {killed_in} kills fell within a run; {copies.total() - len(copies)} copies"
     )
     print(f"{min(watched.values()):.0f} to {max(watched.values()):.0f} MB on {len(watched)} days, {growth:+.3f} a day")
+    print(f"Its peak went from {peaks[min(watched)]:.0f} to {peaks[max(watched)]:.0f} MB")
     assert growth < 0.1

@@ -7,11 +7,11 @@ around it, plus the position's beta to the book times what that mean lacks of th
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from riskd.arrays import Array, Indices
+from riskd.caches import remembered
 from riskd.measures import tail
 from riskd.measures.standalone import Census, Standalone
 from riskd.measures.tail import Figure
@@ -140,7 +140,7 @@ def ranks_needed(scenarios: int, level: float) -> int:
     return min(rank + int(_reach(rank)), scenarios)
 
 
-@lru_cache(maxsize=4)
+@remembered(4)
 def _weights(scenarios: int, levels: tuple[float, ...]) -> Array:
     """For each of the worst ranks, its weights in each level's VaR and ES."""
     ranks, columns = np.arange(1, ranks_needed(scenarios, min(levels)) + 1), []

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from riskd.arrays import Array, Mask
+from riskd.caches import remembered
 from riskd.errors import listing
 
 FEWEST_COMMON_DAYS = 15
@@ -104,7 +104,7 @@ def unpack(triangle: Sequence[float], size: int) -> Array:
     return upper + upper.T + np.eye(size)
 
 
-@lru_cache(maxsize=8)
+@remembered(8)
 def _upper(size: int) -> Mask:
     return np.triu(np.ones((size, size), dtype=bool), 1)
 

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from riskd.arrays import Array
+from riskd.caches import on_forget
 from riskd.models.correlation import correlated
 from riskd.models.kernel import kernel
 from riskd.models.spec import ModelSpec
@@ -45,6 +46,9 @@ def uniforms(seed: int, scenarios: int, horizon: int) -> Iterable[Array]:
 
 def forget() -> None:
     _cache.clear()
+
+
+on_forget(forget)
 
 
 def normal_returns(spec: ModelSpec, factor: Array) -> Callable[[int], Iterator[Array]]:

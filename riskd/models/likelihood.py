@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from riskd.arrays import Array
+from riskd.caches import remembered
 from riskd.models import sandwich, search
 from riskd.models.vector import product
 
@@ -144,7 +144,7 @@ class Likelihood:
         return np.ascontiguousarray(self._evaluate(values)[1].T)
 
 
-@lru_cache(maxsize=256)
+@remembered(256)
 def _box(parameters: tuple[Parameter, ...]) -> Array:
     ends = [(1.0 / p.upper, 1.0 / p.lower, 1.0) if p.reciprocal else (p.lower, p.upper, 0.0) for p in parameters]
     return np.array(ends).reshape(-1, 3).T.copy()

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from riskd.arrays import Array, Indices
+from riskd.caches import remembered
 from riskd.models.kernel import kernel
 from riskd.models.vector import total
 
@@ -64,7 +64,7 @@ class Tables:
         return _interpolate_rows(self._coefficients, self._ends, self._edge, self._squash, np.ascontiguousarray(rows))
 
 
-@lru_cache(maxsize=32)
+@remembered(32)
 def _nodes(reach: float, cells: int, squash: float) -> tuple[float, Array, Array]:
     edge = reach / (1.0 + squash * reach)
     s = np.linspace(-edge, edge, cells + 1)

@@ -3,7 +3,6 @@
 Cycles run in the main thread, so that a signal stops one at once. Of several daemons, the one with the lease works.
 """
 
-import gc
 import logging
 import signal
 import time
@@ -14,7 +13,7 @@ from datetime import date, datetime
 from riskd.config.loading import load_config
 from riskd.config.settings import Config
 from riskd.errors import InputError, RiskdError
-from riskd.service import alerts, dispatch
+from riskd.service import alerts, dispatch, memory
 from riskd.service.cycle import run_cycle
 from riskd.service.monitor import Watched, monitored
 from riskd.service.run import pauses, start_run
@@ -90,6 +89,7 @@ class Daemon:
             if self._woken or time.time() >= min(due.timestamp(), retry_at or due.timestamp()):
                 self._woken, began, announced = False, self.config.schedule.now(), None
                 retry_at, mail_pauses = self._cycle(began), pauses(MAIL_PAUSE)
+                memory.release()
                 mail_at, self._down_since, self._pauses = time.time() + next(mail_pauses), None, pauses()
                 continue
             if announced != due.timestamp():
@@ -111,7 +111,6 @@ class Daemon:
             )
         for publication in outcome.publications:
             log.info("%s", publication.headline)
-        gc.collect()  # Charts leave large cycles behind, and an idle process never gets round to them.
         again, deadline = time.time() + schedule.retry_seconds, (expected.deadline or due).timestamp()
         if outcome.waiting:
             return min(again, deadline)

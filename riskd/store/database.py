@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache  # noqa: TID251
 from urllib.parse import quote
 
 import psycopg2

@@ -4,12 +4,12 @@
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import bdtrik, chdtrc, gammaln, xlog1py, xlogy
 
 from riskd.arrays import Array
+from riskd.caches import remembered
 from riskd.validation.histories import ENOUGH_EXCEPTIONS, ENOUGH_PAIRS, KEPT
 from riskd.validation.predictability import dynamic_quantile
 from riskd.validation.record import Record, Result
@@ -62,7 +62,7 @@ def conditional_coverage(record: Record) -> Result:
     return Result.of(name, statistic, chances[statistics >= statistic - 1e-9].sum(), "exact")
 
 
-@lru_cache(maxsize=KEPT)
+@remembered(KEPT)
 def _null_joint(days: int, tail: float) -> tuple[Array, Array]:
     every = Patterns.every(days, np.arange(min(int(bdtrik(1.0 - 1e-13, days, tail)) + 2, days) + 1.0))
     chances = np.exp(every.log_ways() + xlogy(every.exceptions, tail) + xlog1py(days - every.exceptions, -tail))

@@ -1,11 +1,12 @@
 """Many histories of exceptions at once, kept as the few days on which one fell. Simulated p-values come from these."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from riskd.arrays import Array, Indices
+from riskd.caches import remembered
 from riskd.validation.record import Record
 
 # The chi-square serves only where a correct model expects this many exceptions, or this many on consecutive days.
@@ -59,7 +60,7 @@ class Histories:
         return np.searchsorted(self.places, self.days * np.arange(self.count + 1))
 
 
-@lru_cache(maxsize=KEPT)
+@remembered(KEPT)
 def correct_model(days: int, tail: float) -> Histories:
     """Independent exceptions at the stated rate. The seed is fixed, so that a p-value can be reproduced."""
     rng, cells = np.random.default_rng(0), REPLICATIONS * days

@@ -1,12 +1,12 @@
 """Whether exceptions can be predicted: the dynamic quantile test (Engle and Manganelli, 2004)."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import chdtrc
 
 from riskd.arrays import Array
+from riskd.caches import remembered
 from riskd.validation.histories import ENOUGH_PAIRS, KEPT, Histories, correct_model
 from riskd.validation.record import Record, Result, share_as_extreme
 
@@ -63,7 +63,7 @@ class _Regression:
         return ((self.along**2).sum(axis=1) + own) / (self.tail * (1.0 - self.tail)), rank
 
 
-@lru_cache(maxsize=KEPT)
+@remembered(KEPT)
 def _null_regression(days: int, tail: float) -> _Regression:
     return _Regression.of(correct_model(days, tail), tail)
 

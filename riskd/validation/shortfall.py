@@ -6,12 +6,13 @@ Du and Escanciano (2017)    H = (a - u) I / a, which has mean a / 2, variance a 
 """
 
 import math
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from riskd.arrays import Array, Indices
+from riskd.caches import remembered
 from riskd.measures.quantiles import NORMAL_SCORES, cells
 from riskd.validation.histories import ENOUGH_EXCEPTIONS, ENOUGH_PAIRS, KEPT, REPLICATIONS, Histories, correct_model
 from riskd.validation.record import Record, Result, share_as_extreme
@@ -102,13 +103,13 @@ def _box_pierce(histories: Histories, tail: float) -> Array:
     return np.asarray(days * ((np.array(covariances[1:]) / covariances[0]) ** 2).sum(axis=0))
 
 
-@lru_cache(maxsize=KEPT)
+@remembered(KEPT)
 def _null_box_pierce(days: int, tail: float) -> Array:
     null = correct_model(days, tail)
     return _box_pierce(null, tail)[null.exceptions > 0]
 
 
-@lru_cache(maxsize=KEPT)
+@remembered(KEPT)
 def _null_cells(days: int, tail: float) -> tuple[Indices, Array]:
     """Of each simulated exception, in the days' grids laid end to end."""
     null = correct_model(days, tail)

@@ -2,6 +2,7 @@
 
 import json
 import struct
+import sys
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -105,6 +106,23 @@ def test_outages_and_a_broken_edit_are_survived_reported_and_measured(tmp_path, 
     lines = [json.loads(line) for line in daemon.log.splitlines()]
     first, second = (line["run_id"] for line in lines if line["message"].startswith("prices/"))
     assert 1 == first < second
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It reads /proc.")
+def test_an_idle_daemon_has_given_back_the_memory_of_its_cycle(workspace):
+    """The cycle keeps 2^22 x 3 normal numbers, which take 101 MB, and needs over 30 MB more for their P&L."""
+    more = f'{NEVER}[models.large]\nmethod = "riskmetrics"\nscenarios = {2**22}\n'
+    workspace.configure(QUICK + "horizons = [1]", more, warmup=0).write_prices(PRICES.iloc[:-1])
+    with Process(workspace, "serve") as daemon:
+        daemon.says("Next run")
+        before = daemon.megabytes()
+        workspace.configure('model = "large"\nchallengers = []\nhorizons = [1]', more, warmup=0)
+        add_prices(workspace, PRICES.iloc[-1:], "next")
+        daemon.says("read again")
+        daemon.wake()
+        daemon.says("Next run", 2)
+        assert daemon.megabytes("VmHWM") > before + 130
+        assert daemon.megabytes() < before + 15
 
 
 def test_late_prices_are_waited_for_until_the_deadline(workspace, mail_server):

@@ -1,7 +1,6 @@
 """Many portfolios in one command: shared margins, cohorts and their locks."""
 
-from functools import lru_cache
-
+from riskd.caches import remembered
 from riskd.models.margins import selection
 from riskd.service import batches, forecasting
 from riskd.store import locks
@@ -31,7 +30,7 @@ def configured(workspace, books, settings=QUICK, more=""):
 def test_a_shared_margin_is_fitted_once_though_the_backfill_outlasts_the_cache(workspace, monkeypatch):
     books = {"a": "weights = { SP500 = 1, WTI = 1 }", "b": "weights = { SP500 = 2 }"}
     configured(workspace, books, 'model = "often"\nchallengers = ["seldom"]\n', SHARING)
-    monkeypatch.setattr(selection, "solve", lru_cache(maxsize=85)(selection.solve.__wrapped__))
+    monkeypatch.setattr(selection, "solve", remembered(85)(selection.solve.__wrapped__))
     out = workspace.riskd("backfill", "--from", "2008-09-02", "--to", "2008-12-12").out
     assert out.count("146 new forecasts over 73 valuation days") == 2
     assert selection.solve.cache_info().misses == 2 * 73

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from urllib.parse import quote
 
 from riskd.store.database import EMBEDDED_URL, engine_for
@@ -44,6 +45,10 @@ class Process:
 
     def says(self, words, times=1):
         self.until(lambda: self.log.count(words) >= times)
+
+    def megabytes(self, field="VmRSS"):
+        """Resident now, or with VmHWM at its peak."""
+        return int(Path(f"/proc/{self.popen.pid}/status").read_text().split(f"{field}:")[1].split()[0]) * 1024 / 1e6
 
     def wake(self):
         self.popen.send_signal(signal.SIGHUP)

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
-from functools import lru_cache
 
+from riskd.caches import remembered
 from riskd.errors import InputError
 from riskd.market.files.headers import key
 from riskd.market.files.months import MONTHS, WEEKDAYS
@@ -95,7 +95,7 @@ def _in_words(readings: Mapping[str, Readings], order: str) -> str:
     return f"{text!r} is {readings[text][order]}"
 
 
-@lru_cache(maxsize=2**16)
+@remembered(2**16)
 def _written(text: str) -> Readings:
     """A text that shows its own order is the same date under every order. A time of day is ignored."""
     if len(text) == 10 and text[4] == text[7] == "-" and "1800" <= text < "2200":
@@ -107,7 +107,7 @@ def _written(text: str) -> Readings:
     return _readings(match.groups()[1:])
 
 
-@lru_cache(maxsize=2**18)
+@remembered(2**18)
 def _readings(parts: tuple[str, ...]) -> Readings:
     """Cached apart from the text, because a time of day can make every row's text different."""
     own = "mdy" if parts[0].isalpha() else "ymd" if len(parts[0]) == 4 else "dmy" if parts[1].isalpha() else None

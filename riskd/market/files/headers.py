@@ -6,8 +6,9 @@ A vocabulary is in order of preference. Add to its end, so that no file changes 
 import re
 import unicodedata
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache
 
+from riskd.caches import remembered
 from riskd.market.files.numbers import CURRENCY
 
 SURE_DATE = "date tradedate pricedate asof asofdate observationdate datetime timestamp datum fecha data day time"
@@ -107,12 +108,12 @@ def is_unit(text: str) -> bool:
     return bool(bare in ("%", "-") or re.fullmatch(CURRENCY, bare, re.IGNORECASE) or is_among(bare, UNITS))
 
 
-@lru_cache(maxsize=2**16)
+@remembered(2**16)
 def key(name: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if c.isalnum())
 
 
-@lru_cache(maxsize=2**16)
+@remembered(2**16)
 def _bare_key(name: str) -> str:
     name = AROUND_A_NAME.sub("", name)
     match = WITH_CURRENCY.fullmatch(name) if len(name) < 80 else None

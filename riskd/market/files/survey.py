@@ -7,12 +7,12 @@ errors and uncalculated formulas as empty cells, and 0005 as 5 where a format su
 import posixpath
 import re
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import IO
 from xml.etree import ElementTree
 from xml.parsers import expat
 from zipfile import ZipFile
 
+from riskd.caches import remembered
 from riskd.market.files.cells import UNCALCULATED
 from riskd.market.files.limits import check_extent
 
@@ -104,7 +104,7 @@ class _XlsxSheet:
         self._parser.CharacterDataHandler = None
 
 
-@lru_cache(maxsize=2**15)
+@remembered(2**15)
 def _column_number(letters: str) -> int:
     number = 0
     for letter in letters.upper():

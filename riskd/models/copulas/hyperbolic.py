@@ -9,12 +9,13 @@ and K is the modified Bessel function of the second kind. B_k(0) = 1, so gamma =
 """
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtri, kve, ndtri_exp, stdtrit
 
 from riskd.arrays import Array
+from riskd.caches import remembered
 from riskd.models.copulas.student import log_kernel
 from riskd.models.kernel import kernel
 from riskd.models.table import Table
@@ -44,7 +45,7 @@ def tabulated_log_bessel(k: float, a: Array) -> Array:
     return _bessel_table(k)(np.arcsinh(a) - 16.0)
 
 
-@lru_cache(maxsize=64)
+@remembered(64)
 def _bessel_table(k: float) -> Table:
     """In v = asinh(a) - 16, which covers a up to 4e13."""
 
@@ -100,7 +101,7 @@ class Margin:
         return Table.of(lambda _: self._grid[1:], self._reach, CELLS)
 
 
-@lru_cache(maxsize=1024)
+@remembered(1024)
 def margin(nu: float, gamma: float) -> Margin:
     return Margin(nu, gamma)
 

@@ -5,7 +5,7 @@ more often than they boom together.
 """
 
 import math
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.integrate import quad
@@ -13,6 +13,7 @@ from scipy.special import chdtri, ndtr, ndtri
 from scipy.stats import qmc
 
 from riskd.arrays import Array, Indices
+from riskd.caches import remembered
 from riskd.models.copulas import hyperbolic
 from riskd.models.copulas.base import TailDependence
 from riskd.models.copulas.hyperbolic import LARGEST_GAMMA, tabulated_log_bessel
@@ -107,7 +108,7 @@ class SkewedStudent(Mixture):
         return value
 
 
-@lru_cache(maxsize=8)
+@remembered(8)
 def _symmetric_score(size: int, nu: float, rho: bytes) -> Array:
     return SkewedStudent(size, nu, *np.zeros(size))._squared_score(np.frombuffer(rho))
 

@@ -7,12 +7,12 @@ A draw is x = sqrt((nu - 2) / V) Z, with Z ~ N(0, R) and V chi-square on nu degr
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import chdtri, gammaln, ndtr, stdtr
 
 from riskd.arrays import Array, Indices
+from riskd.caches import remembered
 from riskd.models import tdist
 from riskd.models.copulas.base import TailDependence
 from riskd.models.copulas.mixture import Latent, Mixture, Slopes
@@ -82,7 +82,7 @@ def quantile_table(nu: float) -> Table:
     return Table(_cubics(nu)[0], NORMAL_REACH, 0.0)
 
 
-@lru_cache(maxsize=16)
+@remembered(16)
 def radius_table(nu: float) -> Table:
     """From a normal number to sqrt((nu - 2) / V)."""
 
@@ -95,7 +95,7 @@ def radius_table(nu: float) -> Table:
     return Table.of(radius, NORMAL_REACH, 192)
 
 
-@lru_cache(maxsize=16)
+@remembered(16)
 def _cubics(nu: float) -> tuple[Array, Array]:
     return _quantile_cubics(nu, SCORES, TAILS)
 

@@ -1,12 +1,13 @@
 """One asset's mean, variance and innovations as a single likelihood."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from riskd.arrays import Array, Indices
+from riskd.caches import remembered
 from riskd.models.innovations.base import Innovation
 from riskd.models.kernel import kernel
 from riskd.models.likelihood import Estimate, Likelihood, Parameter, unconstrained
@@ -94,7 +95,7 @@ class Structure:
         return {"omega": 1.0 - alpha - gamma / 2 - beta, "alpha": alpha, "gamma": gamma, "beta": beta}
 
 
-structure_of = lru_cache(maxsize=1024)(Structure)  # So that its properties are worked out once.
+structure_of = remembered(1024)(Structure)  # So that its properties are worked out once.
 
 
 class Filtered(NamedTuple):

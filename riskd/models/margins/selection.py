@@ -7,7 +7,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import product
 from typing import Any
 from weakref import ref
@@ -15,6 +15,7 @@ from weakref import ref
 import numpy as np
 
 from riskd.arrays import Array
+from riskd.caches import remembered
 from riskd.models import vector
 from riskd.models.combinations import AUTO, EMPIRICAL, most_lags
 from riskd.models.likelihood import Estimate
@@ -113,7 +114,7 @@ class _Asked:
     equation: "ref[Equation]" = field(compare=False)
 
 
-@lru_cache(maxsize=REMEMBERED_MARGINS)
+@remembered(REMEMBERED_MARGINS)
 def solve(asked: _Asked) -> tuple[Estimate, Array, Array] | None:
     """Remembered, because models and portfolios share margins."""
     equation = asked.equation()
