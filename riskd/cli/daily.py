@@ -34,17 +34,17 @@ def run(
     today = config.schedule.today()
     if day and day > today:
         raise InputError(f"--date {day} is in the future: today is {today} in {config.schedule.timezone}.")
-    raise typer.Exit(run_once(config, day or today))
+    raise typer.Exit(run_once(config, day))
 
 
-def run_once(config: "Config", through: date) -> int:
+def run_once(config: "Config", through: date | None) -> int:
     from riskd.service import alerts
-    from riskd.service.cycle import run_cycle
+    from riskd.service.cycle import run_by_hand
     from riskd.service.run import persevere
 
     try:
         with console.progress() as progress:
-            cycle, outcome = persevere(config, "run", progress, lambda run: run_cycle(run, through))
+            cycle, outcome = persevere(config, "run", progress, lambda run: run_by_hand(run, through))
     except Exception as error:
         alerts.announce_failure(config, error)
         raise

@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from riskd import stopping
 from riskd.cli import audit, console, daily, database, ingest, prices, start, status, study, whatif
 from riskd.errors import RiskdError, exit_status
 from riskd.version import __version__
@@ -68,7 +69,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # By default, a fifth of a run goes on searching its imports and prices for cycles.
     try:
-        app(prog_name="riskd")
+        with stopping.enforced():
+            app(prog_name="riskd")
     except RiskdError as error:
         console.log.error("%s", error)
         sys.exit(exit_status(error))

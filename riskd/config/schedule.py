@@ -92,6 +92,17 @@ class Schedule(Section):
         back = 0 if self.price_day == "today" else {0: 3, 6: 2}.get(day.weekday(), 1)
         return Expectation(day - timedelta(days=back), deadline)
 
+    def expected(self) -> Expectation:
+        """Of the latest scheduled run."""
+        return self.expectation(self.last_by(self.now()))
+
+    def coming(self) -> Expectation:
+        return self.expectation(self.next_after(self.now()))
+
+    def reach(self) -> date:
+        """The last day that a run which nobody asked for may take. A later price may not be the close yet."""
+        return max(self.expected().day, min(self.today(), self.coming().day - timedelta(days=1)))
+
     def overdue_since(self, last_start: datetime) -> datetime | None:
         """The scheduled run after one that began then, if it should have finished by now."""
         due = self.next_after(last_start)

@@ -6,6 +6,7 @@ import ssl
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from riskd.config.publishing import Mail
 from riskd.errors import RiskdError
@@ -14,40 +15,70 @@ from riskd.store.outbox import Refusal
 PORTS = {"starttls": 587, "tls": 465, "none": 25}
 THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 FOR_GOOD = range(550, 560)  # Other replies from 500 up ask for a login or for encryption, which a setting can cure.
+# A server may scan a message before it answers, and would get it again from a client that gave up. RFC 5321
+# (4.5.3.2.6) allows it ten minutes, which is this many default timeouts.
+VERDICT_TIMEOUTS, LONGEST_VERDICT = 20, 600.0
+
+
+class Unanswered(OSError):
+    """The server has the whole message, and has not said whether it keeps it."""
+
+
+class _Client(smtplib.SMTP):
+    _verdict_is_next = False
+
+    def send(self, s: Any) -> None:
+        super().send(s)
+        self._verdict_is_next = isinstance(s, bytes) and s.endswith(b"\r\n.\r\n")
+
+    def getreply(self) -> tuple[int, bytes]:
+        if not (self._verdict_is_next and self.sock):
+            return super().getreply()
+        self.sock.settimeout(max(self.timeout, min(VERDICT_TIMEOUTS * self.timeout, LONGEST_VERDICT)))
+        try:
+            reply = super().getreply()
+        except smtplib.SMTPServerDisconnected as error:
+            raise Unanswered if _timed_out(error) else error from None
+        self.sock.settimeout(self.timeout)
+        return reply
+
+
+class _TlsClient(_Client, smtplib.SMTP_SSL):
+    pass
 
 
 class Session:
-    """One connection for several messages. If it cannot be opened, they all get that reason without a further wait."""
+    """One connection for several messages. Once it cannot be opened or times out, they all get that `failure`."""
 
     def __init__(self, settings: Mail | None, folder: Path) -> None:
         self._settings, self._folder = settings, folder
         self._port = settings.port or PORTS[settings.security] if settings else 0
         self._server = f"{settings.host}:{self._port}" if settings else ""
         self._client: smtplib.SMTP | None = None
-        self._failure = None if settings else "there is no [mail] table. Add one."
+        self.failure = None if settings else "there is no [mail] table. Add one."
 
     def open(self) -> None:
-        if self._client or self._failure or not (settings := self._settings):
+        if self._client or self.failure or not (settings := self._settings):
             return
         try:
             login, trust = _credentials(settings), _trust(settings, self._folder)
             if settings.security == "tls":
-                self._client = smtplib.SMTP_SSL(settings.host, self._port, timeout=settings.timeout, context=trust)
+                self._client = _TlsClient(settings.host, self._port, timeout=settings.timeout, context=trust)
             else:
-                self._client = smtplib.SMTP(settings.host, self._port, timeout=settings.timeout)
+                self._client = _Client(settings.host, self._port, timeout=settings.timeout)
             if settings.security == "starttls":
                 self._client.starttls(context=trust)
             if login:
                 self._client.login(*login)
         except (OSError, UnicodeError, RiskdError) as error:
-            self._failure = _explain(error, self._server)
+            self.failure = _explain(error, self._server)
             self._hang_up()
 
     def send(self, content: bytes, recipients: Sequence[str]) -> dict[str, Refusal]:
         """The recipients for whom the server did not accept it."""
         self.open()
         if not (self._client and self._settings):
-            return dict.fromkeys(recipients, Refusal(self._failure or ""))
+            return dict.fromkeys(recipients, Refusal(self.failure or ""))
         try:
             refused = self._client.sendmail(self._settings.sender, list(recipients), content)
         except smtplib.SMTPRecipientsRefused as error:
@@ -57,7 +88,10 @@ class Session:
         except OSError as error:
             self._hang_up()
             permanent = isinstance(error, smtplib.SMTPDataError) and error.smtp_code in FOR_GOOD
-            return dict.fromkeys(recipients, Refusal(_explain(error, self._server), permanent))
+            unanswered = isinstance(error, Unanswered)
+            if unanswered or _timed_out(error):
+                self.failure = f"{self._server} stopped answering. Check that server, and mail.timeout."
+            return dict.fromkeys(recipients, Refusal(_explain(error, self._server), permanent, unanswered))
         return {
             who: Refusal(f"{self._server} refused the address ({_reply(code, words)}).", code in FOR_GOOD)
             for who, (code, words) in refused.items()
@@ -96,7 +130,14 @@ def _trust(settings: Mail, folder: Path) -> ssl.SSLContext:
         raise RiskdError(f"mail.ca_file cannot be loaded ({error.strerror}). Give a PEM file.") from None
 
 
+def _timed_out(error: OSError) -> bool:
+    """smtplib reports that as a lost connection."""
+    return isinstance(error.__context__, TimeoutError)
+
+
 def _explain(error: Exception, server: str) -> str:
+    if isinstance(error, Unanswered):
+        return f"{server} took the message and did not answer, so it may have arrived. Check that server."
     if isinstance(error, RiskdError):
         return str(error)
     if isinstance(error, ssl.SSLCertVerificationError):

@@ -18,13 +18,13 @@ from riskd.service import dispatch
 from riskd.service.run import Run
 from riskd.store import outbox, runs
 from riskd.store.handles import Connection
-from riskd.store.outbox import PENDING, WEBHOOK, Message
+from riskd.store.outbox import FAILED, PENDING, WEBHOOK, Message
 
 log = logging.getLogger(__name__)
 
 MOST_LINES, TELLING_LENGTH = 30, 50
-LAST_FAILURE = ".riskd-alerted"  # In the workspace. It holds the day of the last alert that bypassed the outbox.
-_announced: dict[Path, date] = {}
+LAST_FAILURE = ".riskd-alerted"  # In the workspace. It lists the day's alerts that bypassed the outbox.
+_announced: dict[Path, set[str]] = {}
 
 
 @dataclass(frozen=True)
@@ -50,15 +50,23 @@ def enqueue(connection: Connection, config: Config, alert: Alert, run_id: int | 
 
 
 def announce_failure(config: Config, error: Exception) -> None:
-    """Once a day, and without the outbox, since the database may be what failed. This never fails itself."""
+    line = str(error) if isinstance(error, RiskdError) else f"{type(error).__name__}; the log has the details."
+    announce(config, "riskd: no reports, because the run failed", line)
+
+
+def announce(config: Config, subject: str, line: str) -> None:
+    """Without the outbox, since the database may be what failed. This never fails itself.
+
+    Once a day, and again once that day's run is due, so that a trouble in the night does not hide the evening's.
+    """
     today, marker = config.schedule.today(), config.folder / LAST_FAILURE
-    if _announced.get(config.folder) == today:  # The marker cannot always be written.
+    stamp = f"{today} {config.schedule.expected().day}"
+    entries = {own for own in _announced.get(config.folder, ()) if own.startswith(stamp)}
+    with suppress(OSError):  # The marker cannot always be written.
+        entries |= {own for own in marker.read_text(errors="replace").splitlines() if own.startswith(stamp)}
+    if (entry := f"{stamp} {subject}") in entries:
         return
-    with suppress(OSError):
-        if marker.read_bytes() == str(today).encode():
-            return
-    lines = [str(error) if isinstance(error, RiskdError) else f"{type(error).__name__}; the log has the details."]
-    alert = Alert("riskd: no reports, because the run failed", lines, operators(config), today)
+    alert = Alert(subject, [line], operators(config), today, key=entry)
     try:
         with closing(Session(config.mail, config.folder)) as session:
             tries = [dispatch.deliver(config, session, own.content, to) for own, to in _messages(config, alert, None)]
@@ -66,8 +74,8 @@ def announce_failure(config: Config, error: Exception) -> None:
         for reason in {refusal.reason for refusal in refusals if refusal}:
             log.error("An alert was not sent: %s", reason)
         if any(refusal is None or refusal.permanent for refusal in refusals):
-            _announced[config.folder] = today
-            marker.write_bytes(str(today).encode())
+            _announced[config.folder] = entries = {*entries, entry}
+            marker.write_text("\n".join(sorted(entries)))
     except Exception as failure:
         log.error("An alert could not be sent or recorded: %s", failure)
 
@@ -83,12 +91,23 @@ def conclude(run: Run, unreported: Collection[str]) -> None:
         if others := runs.problems_except(connection, run.id, unreported):
             subject = f"riskd: the run had {count(len(others), 'problem')}"
             enqueue(connection, config, Alert(subject, others, config.alerts.recipients, today), run.id)
+        for lost in outbox.trouble(connection):
+            if lost.status == FAILED and lost.attempts > 1:  # One that fails at its first try is a problem of its run.
+                subject = f"riskd: mail to {lost.recipient} failed for good"
+                alert = Alert(subject, [undelivered(lost)], config.alerts.recipients, lost.since.date(), key=subject)
+                enqueue(connection, config, alert, run.id)
     if dispatch.flush(config, run.engine) and not run.failures:
         with run.engine.begin() as connection:
             stuck = [own for own in outbox.trouble(connection) if own.status == PENDING]
         for own in stuck:
             said = f"{count(own.messages, 'message')} for {own.recipient} could not be sent: {own.error}"
             run.fail(None, RiskdError(said), of_mail=True)
+
+
+def undelivered(own: outbox.Trouble) -> str:
+    fate = "failed for good" if own.status == FAILED else "waiting in the outbox"
+    said = f"{count(own.messages, 'message')} for {own.recipient} {fate}, since {own.since:%Y-%m-%d}"
+    return f'{said}. The latest is "{own.subject}": {own.error or "it has not been tried yet."}'
 
 
 def _messages(config: Config, alert: Alert, run_id: int | None) -> Iterator[tuple[Message, list[str]]]:

@@ -42,9 +42,10 @@ def analyse(
 ) -> None:
     """Limits on each of these rising days, and the rest on those to be `explained`. A failure spares the report."""
     stress_daily = any(limit.on_stress for limit in run.config.portfolios[portfolio].limits)
+    with run.isolated(portfolio), run.engine.begin() as connection:  # Briefly, since all portfolios share its lock.
+        contributions.set_tags(connection, {symbol: own.labels for symbol, own in run.config.instruments.items()})
     with run.isolated(portfolio), run.engine.begin() as connection:
         locks.for_transaction(connection, f"analysis {portfolio}")
-        contributions.set_tags(connection, {symbol: own.labels for symbol, own in run.config.instruments.items()})
         latest, market = model_days.latest_day(connection, portfolio), None
         if desk:
             market = Market(connection, run.config, portfolio, desk.ingest_id, desk.last_day, desk.ledger.quotes)

@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import partial
 
 from riskd.config.settings import Config
 from riskd.errors import InputError, suggestion
 from riskd.service.analysing import analyse
-from riskd.service.desk import Desk
+from riskd.service.desk import Desk, open_desk
 from riskd.service.executors import open_workers
 from riskd.service.forecasting import forecast_all
 from riskd.service.planning import Plan, plan_missing
@@ -33,8 +34,9 @@ def backfill(run: Run, first: date, last: date, portfolios: Sequence[str], model
         chosen = list(dict.fromkeys(models)) or desk.portfolio.models
         return plan_missing(desk, _rows(desk, first, last), chosen, lambda _: "backfill")
 
-    with open_workers(run.config.compute) as workers:
-        for plan in forecast_all(run, portfolios, run.config.schedule.today(), planner, workers):
+    opener = partial(open_desk, run, through=run.config.schedule.today())
+    with open_workers(run.config.compute) as workers, forecast_all(run, portfolios, opener, planner, workers) as plans:
+        for plan in plans:
             desk, name = plan.desk, plan.desk.name
             with run.isolated(name):
                 settle(desk, plan.rows)

@@ -21,7 +21,7 @@ from riskd.service.review import check_instruments
 from riskd.service.run import Run
 from riskd.service.settling import settle
 from riskd.service.validating import run_backtests
-from riskd.store import runs, valuations
+from riskd.store import locks, runs, valuations
 
 log = logging.getLogger(__name__)
 
@@ -33,31 +33,43 @@ class Outcome:
 
 
 def run_cycle(run: Run, through: date, expected: Expectation | None = None) -> Outcome:
-    """The daemon says which day's prices are `expected`."""
-    outcome, names, reported = Outcome(), list(run.config.portfolios), set[str]()
+    """A daemon's schedule says which day's prices are `expected`."""
+    outcome, names, reported = Outcome(), list(run.config.portfolios), dict[str, date]()
+    opener = partial(lateness.open_unhurried, run, through, expected)
     planner = partial(_plan, outcome, expected if expected and _is_patient(run, expected) else None)
     with run.isolated():
         dispatch.flush(run.config, run.engine)
     for line in ingest_sources(run):
         log.info("%s", line)
     check_instruments(run)
-    with open_workers(run.config.compute, on_loss=run.fail_once) as workers:
-        for plan in forecast_all(run, names, through, planner, workers):
+    with (
+        open_workers(run.config.compute, on_loss=run.fail_once) as workers,
+        forecast_all(run, names, opener, planner, workers) as plans,
+    ):
+        for plan in plans:
             desk = plan.desk
             with run.isolated(desk.name):
                 _bring_up_to_date(desk, plan.rows)
                 outcome.publications.append(publish_once(run, desk.name, desk.last_day, mail=_is_current(desk)))
-                reported.add(desk.name)
+                reported[desk.name] = desk.last_day
                 if expected and desk.last_day < expected.day and (late := lateness.lacking(desk, expected.day)):
                     publish_stale(run, desk.name, desk.last_day, expected, late)
                 outcome.publications.extend(_scheduled(desk))
     with run.isolated():
         if outcome.waiting:
             runs.mark_waiting(run.engine, run.id)
-        else:
-            outcome.publications.extend(publish_summary(run, through))
+        else:  # The summary of a day that is not due yet waits until every portfolio has it.
+            last = max(expected.day, min(reported.values(), default=date.min)) if expected else through
+            outcome.publications.extend(publish_summary(run, last))
     alerts.conclude(run, [name for name in names if name not in reported and name not in outcome.waiting])
     return outcome
+
+
+def run_by_hand(run: Run, through: date | None) -> Outcome:
+    """With no date, it waits for prices as a daemon does, if there is one whose report it would otherwise spoil."""
+    with run.engine.begin() as connection:
+        defers = through is None and locks.is_held(connection, locks.DAEMON)
+    return run_cycle(run, through or run.config.schedule.today(), run.config.schedule.expected() if defers else None)
 
 
 def _is_patient(run: Run, expected: Expectation) -> bool:

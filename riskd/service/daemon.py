@@ -4,6 +4,7 @@ Cycles run in the main thread, so that a signal stops one at once. Of several da
 """
 
 import logging
+import math
 import signal
 import time
 from contextlib import ExitStack, closing
@@ -17,6 +18,7 @@ from riskd.service import alerts, dispatch, memory
 from riskd.service.cycle import run_cycle
 from riskd.service.monitor import Watched, monitored
 from riskd.service.run import pauses, start_run
+from riskd.service.watchdog import Watchdog
 from riskd.store.database import Outage, open_database
 from riskd.store.handles import Engine
 from riskd.store.locks import DAEMON, Lease
@@ -31,7 +33,8 @@ FIXED_AT_START = ("database", "monitoring")
 class Daemon:
     def __init__(self, config: Config) -> None:
         self.watched, self._content = Watched(config), config.path.read_bytes()
-        self._stopping = self._woken = False
+        self._stopping = self._asked = False
+        self._watchdog = Watchdog(self.watched)
         self._down_since: float | None = None
         self._pauses = pauses()
         self._announced_edit: tuple[str | None, date] | None = None
@@ -47,6 +50,7 @@ class Daemon:
         signal.signal(signal.SIGHUP, self._wake)
         with ExitStack() as stack:
             stack.enter_context(monitored(self.watched))
+            stack.enter_context(self._watchdog.watching())
             try:
                 stack.enter_context(open_database(self.config))  # This also keeps an embedded server up.
             except RiskdError as error:
@@ -67,55 +71,56 @@ class Daemon:
         raise KeyboardInterrupt
 
     def _wake(self, *_: object) -> None:
-        self._woken = True
+        self._asked = True
 
     def _stand_by(self, lease: Lease) -> None:
         if not lease.held():
             log.info("Another daemon is at work on this database. Standing by.")
             self._down_since, self._pauses = None, pauses()
         while not (self._stopping or lease.held()):
-            time.sleep(TICK)
+            self._watchdog.rest(TICK)
             self._reload()
 
     def _work(self, engine: Engine, lease: Lease) -> None:
-        self.watched.active = self._woken = True
-        began, retry_at, announced = self.config.schedule.now(), None, None
+        self.watched.active = True
+        began, retry_at, announced = self.config.schedule.now(), 0.0, None
         mail_at, mail_pauses = 0.0, pauses(MAIL_PAUSE)
         while not self._stopping and lease.held():
             self._reload()
             if self._announce_broken_edit(engine):
                 mail_at = 0.0
+            now = self.config.schedule.now()
+            began = min(began, now, key=datetime.timestamp)  # The clock may have been put back.
             due = self.config.schedule.next_after(began)
-            if self._woken or time.time() >= min(due.timestamp(), retry_at or due.timestamp()):
-                self._woken, began, announced = False, self.config.schedule.now(), None
-                retry_at, mail_pauses = self._cycle(began), pauses(MAIL_PAUSE)
+            if self._asked or now.timestamp() >= min(due.timestamp(), retry_at):
+                asked, self._asked, began, announced = self._asked, False, now, None
+                self._watchdog.rest(0.0)
+                retry_at, mail_pauses = self._cycle(asked=asked), pauses(MAIL_PAUSE)
                 memory.release()
-                mail_at, self._down_since, self._pauses = time.time() + next(mail_pauses), None, pauses()
+                mail_at, self._down_since, self._pauses = time.monotonic() + next(mail_pauses), None, pauses()
                 continue
             if announced != due.timestamp():
                 log.info("Next run: %s", due)
                 announced = due.timestamp()
-            if time.time() >= mail_at:  # Other commands queue mail too.
+            if time.monotonic() >= mail_at:  # Other commands queue mail too.
                 waiting = dispatch.flush(self.config, engine)
-                mail_at = time.time() + (next(mail_pauses) if waiting else MAIL_PAUSE)
-            time.sleep(TICK)
+                mail_at = time.monotonic() + (next(mail_pauses) if waiting else MAIL_PAUSE)
+            self._watchdog.rest(TICK)
 
-    def _cycle(self, began: datetime) -> float | None:
-        """Returns when to try again, if that is before the next scheduled run."""
+    def _cycle(self, *, asked: bool) -> float:
+        """Returns when to try again without waiting for the schedule, which may be never."""
         schedule = self.config.schedule
-        expected = schedule.expectation(due := schedule.last_by(began))
-        # With a deadline, a day's first prices must not start its report before its time.
+        expected = schedule.expectation(due := schedule.last_by(schedule.now()))
+        through = schedule.today() if asked else schedule.reach()
         with start_run(self.config, "run") as run:
-            outcome = run_cycle(
-                replace(run, unattended=True), expected.day if expected.deadline else began.date(), expected
-            )
+            outcome = run_cycle(replace(run, unattended=True), through, expected)
         for publication in outcome.publications:
             log.info("%s", publication.headline)
         again, deadline = time.time() + schedule.retry_seconds, (expected.deadline or due).timestamp()
         if outcome.waiting:
             return min(again, deadline)
         failed = any(not failure.of_mail for failure in run.failures)
-        return again if failed and again < deadline + 60 * schedule.grace_minutes else None
+        return again if failed and again < deadline + 60 * schedule.grace_minutes else math.inf
 
     def _recover(self, error: Exception) -> None:
         """An outage is worth a message only once it has lasted."""
@@ -124,7 +129,7 @@ class Daemon:
         log.error("%s Trying again in %g s.", error, pause, exc_info=not isinstance(error, RiskdError))
         if not outage or time.monotonic() - self._down_since >= self.config.database.patience_seconds:
             alerts.announce_failure(self.config, error)
-        time.sleep(pause)
+        self._watchdog.rest(pause)
         self._reload()
 
     def _reload(self) -> None:

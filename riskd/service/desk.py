@@ -1,7 +1,7 @@
 """A portfolio opened for work: locked against other commands, with its prices as they stood at that moment."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
@@ -17,7 +17,7 @@ from riskd.market.valuation import Valuation
 from riskd.service.holdings import holdings_of, terms_of
 from riskd.service.quoting import load_quotes
 from riskd.service.run import Run
-from riskd.store import issues, prices, valuations
+from riskd.store import issues, locks, prices, valuations
 from riskd.store.handles import Connection
 
 BOOKS_KEPT = 4
@@ -113,6 +113,16 @@ class Desk:
 
 def portfolio_lock(run: Run, name: str) -> AbstractContextManager[None]:
     return run.locks.held(f"portfolio {name}")
+
+
+def busy_last(run: Run, names: Iterable[str]) -> list[str]:
+    """Parts first. But those that another command has now, and their firms, do not hold up the rest."""
+    ordered, busy = run.config.parts_first(names), set[str]()
+    with run.engine.begin() as connection:
+        for name in ordered:
+            if busy & run.config.portfolios[name].parts.keys() or locks.is_held(connection, f"portfolio {name}"):
+                busy.add(name)
+    return sorted(ordered, key=busy.__contains__)
 
 
 def day_rule(config: Config, name: str) -> DayRule:

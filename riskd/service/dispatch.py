@@ -4,11 +4,9 @@ A message is recorded as sent just after the server accepts it. A crash between 
 """
 
 import logging
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 
+from riskd import stopping
 from riskd.config.settings import Config
 from riskd.reports import webhook
 from riskd.reports.smtp import Session
@@ -18,28 +16,39 @@ from riskd.store.outbox import WEBHOOK, Refusal
 
 log = logging.getLogger(__name__)
 
+MAIL = "mail"
+Down = dict[str, str]  # Why the mail server or the webhook cannot be reached.
 
-def flush(config: Config, engine: Engine) -> bool:
-    """Try each message once. Returns whether any still waits."""
+
+def flush(config: Config, engine: Engine, down: Down | None = None) -> bool:
+    """Try each message once. Returns whether any still waits.
+
+    What is known to be `down` is left alone, so that each of many reports need not wait for the timeout.
+    """
+    down = {} if down is None else down
     with engine.begin() as connection:
-        if not outbox.pending(connection):
-            return False
+        channels = set(map(_channel, outbox.pending(connection).values()))
+    if channels <= down.keys():
+        return bool(channels)
     with locks.held(engine, "the outbox"), closing(Session(config.mail, config.folder)) as session:
         with engine.begin() as connection:
-            waiting = outbox.pending(connection)
-        # Once the webhook is down, its other messages need not each wait for the timeout.
-        hook_down: dict[str, Refusal | None] = {}
-        for key, recipients in sorted(waiting.items(), key=lambda item: item[1] == [WEBHOOK]):
+            waiting = [own for own in outbox.pending(connection).items() if _channel(own[1]) not in down]
+        for key, recipients in sorted(waiting, key=lambda own: _channel(own[1])):
             with engine.begin() as connection:
-                message = outbox.load(connection, key)
-            if recipients != [WEBHOOK]:
+                message, channel = outbox.load(connection, key), _channel(recipients)
+            if channel == MAIL:
                 session.open()
-            with _undisturbed():
-                outcomes = hook_down or deliver(config, session, message.content, recipients)
-                if (refusal := outcomes.get(WEBHOOK)) and not refusal.permanent:
-                    hook_down = outcomes
+            with stopping.undisturbed():
+                if channel in down:
+                    outcomes: dict[str, Refusal | None] = dict.fromkeys(recipients, Refusal(down[channel]))
+                else:
+                    outcomes = deliver(config, session, message.content, recipients)
                 with engine.begin() as connection:
                     outbox.settle(connection, key, message, outcomes)
+            if (refusal := outcomes.get(WEBHOOK)) and not refusal.permanent:
+                down[WEBHOOK] = refusal.reason
+            if channel == MAIL and session.failure:
+                down[MAIL] = session.failure
             if accepted := [who for who, refusal in outcomes.items() if refusal is None]:
                 log.info("Sent to %s: %s", ", ".join(accepted), message.subject)
     with engine.begin() as connection:
@@ -47,29 +56,10 @@ def flush(config: Config, engine: Engine) -> bool:
 
 
 def deliver(config: Config, session: Session, content: bytes, recipients: list[str]) -> dict[str, Refusal | None]:
-    if recipients == [WEBHOOK]:
+    if _channel(recipients) == WEBHOOK:
         return {WEBHOOK: webhook.post(config.alerts.webhook, content)}
     return dict.fromkeys(recipients) | session.send(content, recipients)
 
 
-@contextmanager
-def _undisturbed() -> Iterator[None]:
-    """A request to stop waits for the end of the block, unless it is repeated."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    asked: list[int] = []
-
-    def note(number: int, _: object) -> None:
-        asked.append(number)
-        if asked[1:]:
-            raise KeyboardInterrupt
-
-    handlers = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if asked:
-            signal.raise_signal(asked[0])
+def _channel(recipients: list[str]) -> str:
+    return WEBHOOK if recipients == [WEBHOOK] else MAIL

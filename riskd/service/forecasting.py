@@ -6,8 +6,8 @@ its portfolios and models share is still remembered when the next one asks for i
 
 import heapq
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing
 from datetime import date
 from itertools import count
 
@@ -16,7 +16,7 @@ from riskd.forecasting.records import Forecast
 from riskd.forecasting.spans import SPAN_DAYS, Span, forecast_span
 from riskd.service import batches
 from riskd.service.batches import Batch
-from riskd.service.desk import Desk, open_desk
+from riskd.service.desk import Desk, busy_last
 from riskd.service.executors import Workers
 from riskd.service.planning import Job, Plan
 from riskd.service.run import Run
@@ -26,30 +26,38 @@ MOST_DESKS = 250  # Each holds a lock, of which PostgreSQL has room for a few th
 MOST_PRICES = 8_000_000  # Days times holdings, over a cohort.
 AT_ONCE = date.min
 
+Opener = Callable[[str], AbstractContextManager[Desk]]
 Planner = Callable[[Desk], Plan | None]
 Cohort = deque[tuple[Plan, ExitStack]]
 Queue = list[tuple[date, int, int, Job]]  # A heap of each job's next day, its number, and that day's place in it.
 
 
-def forecast_all(run: Run, names: Iterable[str], through: date, planner: Planner, workers: Workers) -> Iterator[Plan]:
+def forecast_all(
+    run: Run, names: Iterable[str], opener: Opener, planner: Planner, workers: Workers
+) -> closing[Generator[Plan]]:
     """Yields each plan, parts first, once its forecasts are stored and while its desk is still open.
 
     A portfolio that cannot be planned is left out, and a model that fails spares the others.
     """
-    waiting, cohort = deque(run.config.parts_first(names)), Cohort()
-    try:
-        while waiting:
-            spans = _by_date(_opened(run, waiting, cohort, through, planner))
-            for batch, result in workers.attempt(forecast_span, spans):
-                _store(batch, result, workers)
+
+    def plans() -> Generator[Plan]:
+        waiting, cohort = deque(busy_last(run, names)), Cohort()
+        try:
+            while waiting:
+                spans = _by_date(_opened(run, waiting, cohort, opener, planner))
+                for batch, result in workers.attempt(forecast_span, spans):
+                    _store(batch, result, workers)
+                    yield from _finished(cohort)
                 yield from _finished(cohort)
-            yield from _finished(cohort)
-    finally:
-        for _, desk in cohort:
-            desk.close()
+        finally:
+            with ExitStack() as desks:
+                for _, desk in cohort:
+                    desks.push(desk)
+
+    return closing(plans())
 
 
-def _opened(run: Run, waiting: deque[str], cohort: Cohort, through: date, planner: Planner) -> Iterator[Plan]:
+def _opened(run: Run, waiting: deque[str], cohort: Cohort, opener: Opener, planner: Planner) -> Iterator[Plan]:
     """Adds to the cohort while there is room, and its first has something to wait for."""
     while waiting and len(cohort) < MOST_DESKS and sum(plan.prices for plan, _ in cohort) < MOST_PRICES:
         if cohort and cohort[0][0].finished:
@@ -57,7 +65,7 @@ def _opened(run: Run, waiting: deque[str], cohort: Cohort, through: date, planne
         name, plan = waiting.popleft(), None
         with run.isolated(name), ExitStack() as stack:
             try:
-                desk = stack.enter_context(open_desk(run, name, through))
+                desk = stack.enter_context(opener(name))
             except Busy:  # It will head the next cohort, and can be waited for then.
                 waiting.appendleft(name)
                 return

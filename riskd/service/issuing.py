@@ -71,7 +71,9 @@ def issue_once(run: Run, issue: Issue, rendered: Rendered, *, mail: bool) -> Pub
     publication = _publication(run, issue, rendered)
     files = publication.html, publication.pdf, *([publication.csv] if rendered.csv else [])
     written = all(map(os.path.isfile, files)) and rendered.has_page(publication.html.read_bytes())
-    return publication if record and written and not owed else issue_now(run, issue, rendered, run.id, owed)
+    if record and written and not owed:
+        return publication
+    return issue_now(run, issue, rendered, run.id, owed, once=True)
 
 
 def owed_to(run: Run, issue: Issue, *, urgent: bool = False) -> tuple[reports.ReportRecord | None, list[str]]:
@@ -82,14 +84,21 @@ def owed_to(run: Run, issue: Issue, *, urgent: bool = False) -> tuple[reports.Re
     return record, [recipient for recipient in recipients if recipient not in settled]
 
 
-def issue_now(run: Run, issue: Issue, rendered: Rendered, issued_by: int, recipients: Sequence[str]) -> Publication:
-    """The report is recorded and its mail queued in one transaction. The mail does not need the files."""
+def issue_now(
+    run: Run, issue: Issue, rendered: Rendered, issued_by: int, recipients: Sequence[str], *, once: bool
+) -> Publication:
+    """The report is recorded and its mail queued in one transaction. The mail does not need the files.
+
+    `once` leaves out those who have it by then, in case this command has lost the portfolio's lock to another.
+    """
     publication = _publication(run, issue, rendered)
     files = _files(publication, rendered)
     html, pdf = (str(path.relative_to(run.config.folder)) for path in (publication.html, publication.pdf))
     with run.engine.begin() as connection:
         locks.for_transaction(connection, f"report {issue}")
-        if (failure := _write(files)) and not recipients:
+        mailed = record.mailed_to if once and (record := reports.find(connection, *issue)) else set()
+        recipients = [who for who in recipients if who not in mailed]
+        if (failure := _write(files)) and not (recipients or mailed):
             raise failure
         report_id = reports.record(connection, *issue, html, pdf, issued_by)
         queued = enqueue(connection, run, rendered, recipients, report_id=report_id)
@@ -119,14 +128,15 @@ def send(run: Run, issue: Issue, queued: int | None) -> None:
     """After all that waits before it."""
     if queued is None:
         return
-    dispatch.flush(run.config, run.engine)
+    dispatch.flush(run.config, run.engine, run.down)
     with run.engine.begin() as connection:
         refused = outbox.refusals(connection, queued)
     what = "report" if issue.portfolio else issue.kind
     for refusal in dict.fromkeys(refused.values()):
         who = ", ".join(who for who, own in refused.items() if own == refusal)
         fate = "" if refusal.permanent else " It waits in the outbox."
-        error = RiskdError(f"The {what} was not mailed to {who}: {refusal.reason}{fate}")
+        reason = refusal.reason or run.down.get(dispatch.MAIL)  # It has none if it was not tried.
+        error = RiskdError(f"The {what} was not mailed to {who}: {reason}{fate}")
         run.fail(issue.portfolio, error, of_mail=True)
 
 

@@ -1,14 +1,37 @@
 """Prices that have not come by the time of a scheduled run."""
 
+import logging
 from collections.abc import Iterator
-from datetime import date
+from contextlib import contextmanager
+from datetime import date, timedelta
+from itertools import takewhile
 
 import numpy as np
 
+from riskd.config.schedule import Expectation
+from riskd.errors import listing
 from riskd.market.terms import CASH, whole_currency
-from riskd.service.desk import Desk
+from riskd.service.desk import Desk, open_desk
+from riskd.service.run import Run
+
+log = logging.getLogger(__name__)
 
 LAST_WEEKDAY = 4
+
+
+@contextmanager
+def open_unhurried(run: Run, through: date, expected: Expectation | None, name: str) -> Iterator[Desk]:
+    """The desk, without any last days that are not due yet and lack a price. Once published, they would stand."""
+    with open_desk(run, name, through) as desk:
+        early = takewhile(
+            lambda day: expected and day > expected.day and lacking(desk, day), reversed(desk.timeline.days.tolist())
+        )
+        if not (first := min(early, default=None)):
+            yield desk
+            return
+        log.info("%s: %s is not due yet, and waits for the prices of %s.", name, first, listing(lacking(desk, first)))
+    with open_desk(run, name, first - timedelta(days=1)) as desk:
+        yield desk
 
 
 def lacking(desk: Desk, day: date) -> list[str]:

@@ -3,12 +3,15 @@
 import logging
 import socket
 import threading
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import TypeVar
 from urllib.parse import urlsplit
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
@@ -24,6 +27,8 @@ log = logging.getLogger(__name__)
 
 ZONES = {"green": 0, "yellow": 1, "red": 2}
 TEXT = "text/plain; charset=utf-8"
+PATIENCE = 5.0  # Seconds for the database to answer. Prometheus waits for ten.
+Answer = TypeVar("Answer")
 
 
 @dataclass
@@ -34,20 +39,33 @@ class Watched:
     engine: Engine | None = None
     active: bool = False
     broken_edit: str | None = None
+    _asking: threading.Lock = field(default_factory=threading.Lock)
 
     def is_ready(self) -> bool:
+        return bool(self._ask(_connects))
+
+    def _ask(self, question: Callable[[Engine], Answer]) -> Answer | None:
+        """None unless the database answers in time. One thread at most is left waiting for it."""
+        answer, give_up_at = Future[Answer](), time.monotonic() + PATIENCE
+        if not ((engine := self.engine) and self._asking.acquire(timeout=PATIENCE)):
+            return None
+
+        def ask() -> None:
+            try:
+                answer.set_result(question(engine))
+            except Exception as error:
+                answer.set_exception(error)
+            finally:
+                self._asking.release()
+
+        threading.Thread(target=ask, daemon=True).start()
         try:
-            if engine := self.engine:
-                engine.connect().close()
-        except FAILURES:
-            return False
-        return engine is not None
+            return answer.result(give_up_at - time.monotonic())
+        except (TimeoutError, *FAILURES):
+            return None
 
     def collect(self) -> Iterable[Metric]:
-        try:
-            stored = list(_stored(self.config, engine)) if (engine := self.engine) else []
-        except FAILURES:
-            stored = []
+        stored = self._ask(lambda engine: list(_stored(self.config, engine))) or []
         return [
             GaugeMetricFamily("riskd_database_up", "Whether the database answers.", bool(stored)),
             GaugeMetricFamily("riskd_active", "1 for the daemon at work, 0 for one that stands by.", self.active),
@@ -103,6 +121,11 @@ def _answer(watched: Watched, path: str) -> tuple[HTTPStatus, str, bytes]:
     if path in ("/healthz", "/readyz"):
         return HTTPStatus.OK, TEXT, b"ok\n"
     return HTTPStatus.NOT_FOUND, TEXT, b"Try /healthz, /readyz or /metrics.\n"
+
+
+def _connects(engine: Engine) -> bool:
+    engine.connect().close()
+    return True
 
 
 def _stored(config: Config, engine: Engine) -> Iterator[Metric]:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 
 from riskd.config.schedule import Expectation
@@ -26,6 +26,7 @@ from riskd.store.handles import Connection
 log = logging.getLogger(__name__)
 
 DAILY, VALIDATION, SUMMARY = "daily", "validation", "summary"
+NEWS_LASTS = timedelta(hours=12)
 
 
 def publish_once(run: Run, portfolio: str, day: date, *, mail: bool) -> Publication:
@@ -43,18 +44,26 @@ def publish_stale(run: Run, portfolio: str, day: date, expected: Expectation, la
     No forecast is made up for that day: when its prices come, it is forecast late, and scored as it should be.
     """
     config, key = run.config, f"stale {expected.day} {portfolio}"
-    lines = [f"There is no price for {expected.day} for {listing(lacking)}. The last forecast is as of {day}."]
-    alert = Alert(f"riskd: no new prices for {portfolio}", lines, config.alerts.recipients, expected.day, portfolio)
-    recipients, queued = config.recipients(portfolio, DAILY, urgent=True), None
-    log.warning("%s: %s", portfolio, lines[0])
+    said = f"There is no price for {expected.day} for {listing(lacking)}. The last forecast is as of {day}."
+    issue, recipients, queued = Issue(portfolio, day, DAILY), config.recipients(portfolio, DAILY, urgent=True), None
+    log.warning("%s: %s", portfolio, said)
     with run.engine.begin() as connection:
+        problems, silent = _problems(connection, portfolio, run.id), _leaves_silence(connection, run, issue, expected)
+        told = alerts.operators(config, portfolio) if silent else config.alerts.recipients
+        alert = Alert(f"riskd: no new prices for {portfolio}", [said, *problems], told, expected.day, portfolio, key)
         alerts.enqueue(connection, config, alert, run.id)
         if expected.deadline and recipients and not outbox.has(connection, key):
             snapshot = snapshots.load(connection, portfolio, day, day)
-            problems = _problems(connection, portfolio, run.id)
             rendered = branded(run, partial(render, DailyReport(snapshot, problems, expected.day, lacking)))
             queued = enqueue(connection, run, rendered, recipients, key=key)
-    send(run, Issue(portfolio, day, DAILY), queued)
+    send(run, issue, queued)
+
+
+def _leaves_silence(connection: Connection, run: Run, last: Issue, expected: Expectation) -> bool:
+    """Whether readers get nothing that day: no deadline, no later run for it, and no report in the last hours."""
+    if expected.deadline or run.config.schedule.coming().day == expected.day:
+        return False
+    return not reports.queued_within(connection, *last, NEWS_LASTS)
 
 
 def publish_scheduled(run: Run, portfolio: str, day: date) -> Iterator[Publication]:
@@ -65,7 +74,7 @@ def publish_scheduled(run: Run, portfolio: str, day: date) -> Iterator[Publicati
         issued = reports.scheduled_day(connection, portfolio, VALIDATION, start, day)
     issue = Issue(portfolio, issued or day, VALIDATION)
     if (owed := owed_to(run, issue)[1]) or not issued:
-        yield issue_now(run, issue, _render(run, issue, run.id), run.id, owed)
+        yield issue_now(run, issue, _render(run, issue, run.id), run.id, owed, once=True)
 
 
 def publish_summary(run: Run, through: date) -> Iterator[Publication]:
@@ -95,7 +104,7 @@ def publish_again(run: Run, portfolio: str | None, day: date | None, kind: str, 
     with portfolio_lock(run, portfolio) if portfolio and kind == VALIDATION else nullcontext():
         rendered = _render(run, issue, issued_by)
     recipients = run.config.recipients(portfolio, kind, urgent=bool(rendered.actions)) if mail else []
-    return issue_now(run, issue, rendered, issued_by, recipients)
+    return issue_now(run, issue, rendered, issued_by, recipients, once=False)
 
 
 def _latest_day(connection: Connection, run: Run, portfolio: str | None, through: date) -> date | None:

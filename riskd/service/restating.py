@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import partial
 
 from riskd.errors import InputError, listing
 from riskd.service.analysing import analyse
-from riskd.service.desk import Desk
+from riskd.service.desk import Desk, open_desk
 from riskd.service.executors import open_workers
 from riskd.service.forecasting import forecast_all
 from riskd.service.planning import Plan, plan_again
@@ -24,8 +25,9 @@ def restate(
     def planner(desk: Desk) -> Plan:
         return plan_again(desk, _stored(desk, first, last, models), reason)
 
-    with open_workers(run.config.compute) as workers:
-        for plan in forecast_all(run, portfolios, run.config.schedule.today(), planner, workers):
+    opener = partial(open_desk, run, through=run.config.schedule.today())
+    with open_workers(run.config.compute) as workers, forecast_all(run, portfolios, opener, planner, workers) as plans:
+        for plan in plans:
             name, days = plan.desk.name, sorted({day for job in plan.jobs for day in job.stored})
             with run.isolated(name):
                 with run.engine.begin() as connection:

@@ -11,6 +11,7 @@ from riskd.config.pricing import pricing_of
 from riskd.config.settings import Config
 from riskd.errors import InputError, RiskdError, raise_if_interrupted
 from riskd.logs import RUN_ID
+from riskd.service.dispatch import Down
 from riskd.service.tasks import WorkersLost
 from riskd.store import runs
 from riskd.store.database import Outage, describe, is_outage, open_database
@@ -43,21 +44,21 @@ class Run:
     failures: list[Failure] = field(default_factory=list)
     said: set[str] = field(default_factory=set)
     reported: dict[str, Snapshot] = field(default_factory=dict)  # By portfolio, for the summary.
+    down: Down = field(default_factory=dict)
 
     @contextmanager
     def isolated(self, portfolio: str | None = None) -> Iterator[None]:
         """Record a failure in this block, and go on: one file or portfolio must not stop the others."""
         try:
             yield
-        except WorkersLost:
-            raise
         except Exception as error:
-            raise_if_interrupted(error)
-            if is_outage(error):  # Its locks are gone, so the whole run must begin again.
-                raise
             self.fail(portfolio, error)
 
     def fail(self, portfolio: str | None, error: Exception, *, of_mail: bool = False) -> None:
+        """Raises what no run can go on past. After an outage its locks are gone, so it must begin again."""
+        raise_if_interrupted(error)
+        if isinstance(error, WorkersLost) or is_outage(error):
+            raise error
         expected = isinstance(error, RiskdError)
         message = str(error) if expected else f"{type(error).__name__}: {describe(error)}"
         # Without prices every portfolio fails in turn, which would bury the message that matters.

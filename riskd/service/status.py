@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 from riskd.config.settings import Config
 from riskd.reports.daily import DailyReport
-from riskd.reports.formats import count
+from riskd.service.alerts import undelivered
 from riskd.store import locks, model_days, outbox, runs, snapshots
 from riskd.store.database import open_database
 
@@ -49,7 +49,7 @@ def status(config: Config) -> Status:
         if missed := began and config.schedule.overdue_since(began):
             cure = "See the daemon's log." if daemon else "No daemon is running. Use `riskd serve` or `riskd run`."
             problems.insert(0, f"The run of {missed:%Y-%m-%d %H:%M %Z} is overdue. {cure}")
-        problems += map(_undelivered, outbox.trouble(connection))
+        problems += map(undelivered, outbox.trouble(connection))
         for name in config.portfolios:
             day = model_days.latest_day(connection, name)
             if day is None:
@@ -62,12 +62,6 @@ def status(config: Config) -> Status:
             if (age := (now.date() - day).days) > LONGEST_CLOSURE_DAYS:
                 problems.append(f"{name}: The last forecast, as of {day}, is {age:,} days old.")
     return Status(last, config.schedule.next_after(now), portfolios, problems, bool(missed), daemon)
-
-
-def _undelivered(own: outbox.Trouble) -> str:
-    fate = "failed for good" if own.status == outbox.FAILED else "waiting in the outbox"
-    said = f"{count(own.messages, 'message')} for {own.recipient} {fate}, since {own.since:%Y-%m-%d}"
-    return f'{said}. The latest is "{own.subject}": {own.error or "it has not been tried yet."}'
 
 
 def _summary(report: DailyReport) -> PortfolioStatus:

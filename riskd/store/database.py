@@ -1,5 +1,6 @@
 """Opening the workspace's database, external or embedded."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache  # noqa: TID251
@@ -19,6 +20,13 @@ EMBEDDED_URL = "postgresql://riskd@/postgres?host={socket}&port=5432"
 FAILURES = (DBAPIError, psycopg2.Error)
 # Either end finds out within about a minute that the other is gone, and so the locks of a dead host are freed.
 KEEPALIVES = {"keepalives_idle": "30", "keepalives_interval": "10", "keepalives_count": "3"}
+UNACKNOWLEDGED = {"tcp_user_timeout": "60000"}  # Milliseconds. No keepalive is sent while data are in flight.
+SESSION = {
+    **{f"tcp_{name}": value for name, value in KEEPALIVES.items()},
+    **UNACKNOWLEDGED,
+    "idle_session_timeout": "0",  # The sessions that hold locks are idle.
+    "jit": "off",  # The server overrates queries on arrays, and would take far longer to compile them than to run them.
+}
 
 
 class Outage(RiskdError):
@@ -63,16 +71,16 @@ def open_database(config: Config, *, check_schema: bool = True, reconnect: bool 
 
 def engine_for(url: str, *, reconnect: bool = True) -> Engine:
     parsed = _parse(url).set(drivername="postgresql+psycopg2")
-    defaults = {"connect_timeout": "15", "application_name": "riskd", "client_encoding": "utf8", **KEEPALIVES}
+    defaults = {"connect_timeout": "15", "application_name": "riskd", "client_encoding": "utf8"}
+    defaults |= KEEPALIVES | UNACKNOWLEDGED
     engine = create_engine(parsed.update_query_dict({**defaults, **parsed.query}), pool_pre_ping=reconnect)
-    event.listen(engine, "connect", _without_jit)
+    event.listen(engine, "connect", _set_up)
     return engine
 
 
-def _without_jit(connection: psycopg2.extensions.connection, _: object) -> None:
-    """The server overrates queries on arrays, and would take far longer to compile them than to run them."""
+def _set_up(connection: psycopg2.extensions.connection, _: object) -> None:
     with connection, connection.cursor() as cursor:
-        cursor.execute("SET jit = off")
+        cursor.execute("; ".join(f"SET {name} = {value}" for name, value in SESSION.items()))
 
 
 # Each engine leaves its compiled types behind on the tables, so one for each cycle would make a daemon grow.
@@ -92,13 +100,24 @@ def describe(error: BaseException) -> str:
     return " ".join(str(error.orig if isinstance(error, DBAPIError) else error).split())
 
 
+def _spills_password(url: str) -> bool:
+    """An unescaped @ in a password makes the rest of it a host, a database or an option, which errors would print."""
+    if not (login := re.match(r"[\w+]+://[^:/]*:[^@]*@", url)):
+        return False
+    place, _, query = url[login.end() :].partition("?")
+    try:
+        psycopg2.extensions.parse_dsn(" ".join(f"{own.split('=')[0]}=''" for own in query.split("&") if "@" in own))
+    except psycopg2.ProgrammingError:  # The @ is in no option that libpq knows.
+        return True
+    return "@" in place
+
+
 def _parse(url: str) -> URL:
     try:
         parsed = make_url(url)
     except (ArgumentError, ValueError):
         parsed = None
-    # An @ in the host is the rest of an unescaped password, which a connection error would print.
-    if parsed is None or parsed.get_backend_name() not in ("postgresql", "postgres") or "@" in (parsed.host or ""):
+    if parsed is None or parsed.get_backend_name() not in ("postgresql", "postgres") or _spills_password(url):
         raise InputError(
             "database.url (or RISKD_DATABASE_URL) is not a PostgreSQL URL. Write it as "
             "postgresql://user:password@host/database, with %40 for an @ in the password."

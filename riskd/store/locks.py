@@ -11,8 +11,6 @@ from sqlalchemy import BigInteger, ColumnElement, Connection, Engine, cast, func
 log = logging.getLogger(__name__)
 
 DAEMON = "daemon"
-# The server's own default is to wait two hours for a host that has vanished.
-WATCHFUL = text("SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3")
 HOLDERS = text("""
     SELECT count(*) FROM pg_locks l JOIN pg_database d ON d.oid = l.database
     WHERE locktype = 'advisory' AND granted AND objsubid = 1 AND datname = current_database()
@@ -99,9 +97,7 @@ class Lease:
 
 
 def _open_session(engine: Engine) -> Connection:
-    connection = engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-    connection.execute(WATCHFUL)
-    return connection
+    return engine.connect().execution_options(isolation_level="AUTOCOMMIT")
 
 
 def _end_session(connection: Connection) -> None:

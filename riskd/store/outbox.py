@@ -13,10 +13,11 @@ from riskd.store.tables import outbox, outbox_recipients
 PENDING, SENT, FAILED = "pending", "sent", "failed"
 WEBHOOK = "webhook"  # In place of a mail address.
 SHELF_LIFE = timedelta(days=7)
+UNANSWERED_TRIES = 3
 
 # A failure is over once that recipient has had a later message, or after a month.
 TROUBLE = text("""
-    SELECT DISTINCT ON (recipient, status) recipient, status, subject, error,
+    SELECT DISTINCT ON (recipient, status) recipient, status, subject, error, attempts,
         count(*) OVER (PARTITION BY recipient, status), min(queued_at) OVER (PARTITION BY recipient, status)
     FROM risk.outbox o WHERE status <> 'sent' AND (status = 'pending' OR updated_at > now() - interval '31 days'
         AND NOT EXISTS (SELECT FROM riskd_private.outbox_recipients later
@@ -39,6 +40,7 @@ class Message:
 class Refusal:
     reason: str
     permanent: bool = False
+    unanswered: bool = False  # So each try may deliver a copy.
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,9 @@ class Trouble:
 
     recipient: str
     status: str
-    subject: str  # Of the latest, as is `error`.
+    subject: str  # Of the latest, as are `error` and `attempts`.
     error: str | None
+    attempts: int
     messages: int
     since: datetime
 
@@ -86,7 +89,8 @@ def settle(connection: Connection, key: int, message: Message, outcomes: Mapping
     table = outbox_recipients
     expired = connection.scalar(select(outbox.c.queued_at < func.now() - SHELF_LIFE).filter_by(id=key))
     for who, refusal in outcomes.items():
-        status = SENT if refusal is None else FAILED if refusal.permanent or expired else PENDING
+        final = refusal and (refusal.permanent or expired or _keeps_copying(connection, key, who, refusal))
+        status = SENT if refusal is None else FAILED if final else PENDING
         error, tried = refusal.reason if refusal else None, table.c.attempts + 1
         own = update(table).filter_by(outbox_id=key, recipient=who).returning(table.c.attempts)
         attempts = connection.scalar(own.values(status=status, error=error, attempts=tried, updated_at=func.now()))
@@ -94,6 +98,12 @@ def settle(connection: Connection, key: int, message: Message, outcomes: Mapping
             reports.record_delivery(connection, message.report_id, who, message.message_id, error, message.run_id)
     waited_for = exists().where(table.c.outbox_id == key, table.c.status == PENDING)
     connection.execute(update(outbox).filter_by(id=key).where(~waited_for).values(content=b""))
+
+
+def _keeps_copying(connection: Connection, key: int, recipient: str, refusal: Refusal) -> bool:
+    """Whether this try and the one before went unanswered, and there have been enough."""
+    same = select(outbox_recipients.c.attempts).filter_by(outbox_id=key, recipient=recipient, error=refusal.reason)
+    return refusal.unanswered and (connection.scalar(same) or 0) + 1 >= UNANSWERED_TRIES
 
 
 def refusals(connection: Connection, key: int) -> dict[str, Refusal]:

@@ -1,7 +1,7 @@
 """The record of rendered reports and of each attempt to mail them."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 from sqlalchemy import Connection, exists, func, select, text
 from sqlalchemy.dialects.postgresql import insert
@@ -24,6 +24,11 @@ def find(connection: Connection, portfolio: str | None, day: date, kind: str) ->
     queued = select(outbox_recipients.c.recipient).join(outbox).where(outbox.c.report_id == row.id)
     waiting, refused = (queued.where(outbox_recipients.c.status == status) for status in ("pending", "failed"))
     return ReportRecord(row.run_id, set(connection.scalars(accepted.union(waiting))), set(connection.scalars(refused)))
+
+
+def queued_within(connection: Connection, portfolio: str | None, day: date, kind: str, span: timedelta) -> bool:
+    own = select(reports.c.id).filter_by(portfolio=portfolio, date=day, kind=kind).join(outbox)
+    return bool(connection.scalar(select(own.where(outbox.c.queued_at > func.now() - span).exists())))
 
 
 def last_received(connection: Connection, portfolio: str, kind: str, before: date) -> tuple[date | None, list[date]]:

@@ -5,7 +5,7 @@ import json
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Connection, Engine, func, select, update
 from sqlalchemy.dialects.postgresql import insert
@@ -15,6 +15,8 @@ from riskd.store import bulk, locks
 from riskd.store.database import describe, is_outage
 from riskd.store.tables import pricings, problems, runs
 from riskd.version import __version__
+
+CLOCK_SKEW = timedelta(minutes=5)  # Between hosts.
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,8 @@ def last_success(connection: Connection) -> datetime | None:
 
 def last_finished_start(connection: Connection) -> datetime | None:
     """When the last cycle began that came to its end; or if none has, the first."""
-    cycles = select(runs.c.started_at).filter_by(command="run").limit(1)
+    past = runs.c.started_at < datetime.now(UTC) + CLOCK_SKEW  # A clock that was fast must not hide a missed run.
+    cycles = select(runs.c.started_at).filter_by(command="run").where(past).limit(1)
     ended = cycles.filter_by(waiting=None).where(runs.c.status.in_(["succeeded", "failed"])).order_by(runs.c.id.desc())
     began: datetime | None = connection.scalar(ended) or connection.scalar(cycles.order_by(runs.c.id))
     return began

@@ -3,9 +3,13 @@ import io
 import pytest
 from pypdf import PdfReader
 
+from riskd.config.loading import load_config
+from riskd.reports import smtp
+from riskd.service import dispatch
+from riskd.store.database import engine_for
 from tests.support.data import real_prices
 from tests.support.smtp import PASSWORD
-from tests.support.workspace import QUICK
+from tests.support.workspace import BOOK, QUICK
 
 TO = QUICK + 'recipients = ["one@example.com", "two@example.com"]\n'
 
@@ -100,8 +104,44 @@ def test_mail_goes_out_when_the_files_cannot_be_written(priced, mail_server):
     server = mail_server()
     priced.configure(TO, server.settings())
     (priced.folder / "reports").write_text("in the way")
-    assert "Cannot write the report" in priced.riskd("run", expect=1).err
+    for _ in range(2):  # The second run must not tell the readers that there is no report.
+        assert "Cannot write the report" in priced.riskd("run", expect=1).err
     assert len(server.messages) == 1
+
+
+def test_a_server_that_scans_for_longer_than_the_timeout_gets_one_copy(priced, mail_server):
+    server = mail_server()
+    server.scan_seconds = 2.5
+    priced.configure(TO, server.settings(timeout=2), warmup=0).riskd("run")
+    assert len(server.messages) == 1
+
+
+def test_a_server_that_never_answers_gets_three_copies_and_the_operator_is_told(priced, mail_server, monkeypatch):
+    monkeypatch.setattr(smtp, "VERDICT_TIMEOUTS", 1)
+    server = mail_server()
+    server.scan_seconds = 3
+    priced.configure(TO, server.settings(timeout=1), warmup=0)
+    assert "it may have arrived" in priced.riskd("run", expect=1).err
+    assert priced.rows("select distinct status, attempts from outbox") == [["pending", "2"]]
+    dispatch.flush(config := load_config(priced.config), engine := engine_for(config.database_url))
+    engine.dispose()
+    assert priced.rows("select distinct status, attempts from outbox") == [["failed", "3"]]
+    assert len(server.messages) == 3
+    server.scan_seconds = 0
+    priced.configure(QUICK, f'{server.settings()}[alerts]\nrecipients = ["ops@example.com"]', warmup=0)
+    for _ in range(2):
+        priced.riskd("run")
+    assert [message["Subject"] for message in server.messages[3:]] == [
+        f"riskd: mail to {who}@example.com failed for good" for who in ("one", "two")
+    ]
+
+
+def test_a_server_that_is_down_is_not_tried_again_for_each_report(priced, mail_server):
+    server = mail_server(running=False)
+    others = "".join(f"[portfolios.{name}]\n{BOOK}warmup_days = 0\n{TO}" for name in "ab")
+    said = priced.configure(TO, others + server.settings(), warmup=0).riskd("run", expect=1).err
+    assert said.count("two@example.com: the connection to 127.0.0.1") == 3
+    assert priced.rows("select attempts from outbox where recipient like 'one%' order by id") == [["2"], ["1"], ["1"]]
 
 
 @pytest.mark.parametrize("name", ["<b>=1+1/../x", "=?utf-8?q?a=0Ab?=", "..", "日本 {{ 7 * 7 }}"])

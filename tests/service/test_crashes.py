@@ -1,11 +1,13 @@
 """Real processes, killed or cut off, against a run that nothing disturbed."""
 
+import json
 import time
 
 import pytest
 
 from tests.support.data import real_prices
 from tests.support.processes import Postgres, Process, blocking
+from tests.support.web import WebServer
 from tests.support.workspace import Workspace
 
 BOOK = "value = 1e6\nweights = { SP500 = 0.7, WTI = 0.3 }\nhorizons = [1]\nchallengers = []\nlimits = [{ max = 1 }]\n"
@@ -103,6 +105,44 @@ def test_a_run_is_finished_after_postgresql_crashes_under_it(tmp_path, mail_serv
         assert figures(workspace) == undisturbed
         assert workspace.rows("select status from runs order by run_id") == [["interrupted"], ["succeeded"]]
     assert len(server.messages) == 1
+
+
+def test_an_outage_while_a_feed_is_read_loses_no_price(tmp_path):
+    prices = real_prices("2008", "2008").dropna()
+    with Postgres(tmp_path / "db") as postgres, WebServer() as web:
+
+        def restart_once(request):
+            if len(web.requests) == 3:
+                postgres.crash()
+                postgres.start()
+            return web.as_vendor(request)
+
+        workspace = Workspace(tmp_path / "workspace", postgres.url).configure('model = "riskmetrics"', "", 0, book=BOOK)
+        feed = f'url = "{web.url}/?s={{symbol}}&from={{start}}"\nsymbols = ["SP500", "WTI"]'
+        workspace.config.write_text(workspace.config.read_text().replace('path = "prices/*.csv"', feed))
+        for known in (prices.iloc[:-1], prices):
+            web.prices, web.answer = known.set_axis(known.index.astype(str)).to_dict(), restart_once
+            workspace.riskd("run")
+        pnl = prices.pct_change().iloc[-1][["SP500", "WTI"]] @ [7e5, 3e5]
+        assert workspace.sql("select distinct pnl from backtest")["pnl"].tolist() == [pytest.approx(pnl)]
+        assert workspace.rows("select status from runs order by run_id") == [
+            ["succeeded"],
+            ["interrupted"],
+            ["succeeded"],
+        ]
+
+
+def test_an_outage_with_several_portfolios_open_leaves_the_log_whole(tmp_path):
+    quick = 'model = "riskmetrics"\n'
+    more = "".join(f"[portfolios.{name}]\n{BOOK}warmup_days = 24\n{quick}" for name in "ab")
+    with Postgres(tmp_path / "db") as postgres:
+        workspace = prepared(Workspace(tmp_path / "workspace", postgres.url), quick, more)
+        with Process(workspace, "--log-format", "json", "run") as run:
+            with blocking(postgres.url, "scores") as reached:
+                run.until(reached)
+                postgres.crash()
+            run.says("Trying again in 2 s")
+    assert {json.loads(line)["level"] for line in run.log.splitlines()} == {"info", "warning"}
 
 
 def test_days_whose_run_died_before_its_report_are_named_in_the_next(workspace):

@@ -112,7 +112,7 @@ def test_outages_and_a_broken_edit_are_survived_reported_and_measured(tmp_path, 
 def test_an_idle_daemon_has_given_back_the_memory_of_its_cycle(workspace):
     """The cycle keeps 2^22 x 3 normal numbers, which take 101 MB, and needs over 30 MB more for their P&L."""
     more = f'{NEVER}[models.large]\nmethod = "riskmetrics"\nscenarios = {2**22}\n'
-    workspace.configure(QUICK + "horizons = [1]", more, warmup=0).write_prices(PRICES.iloc[:-1])
+    workspace.configure(QUICK + "horizons = [1]", more, warmup=1).write_prices(PRICES.iloc[:-1])
     with Process(workspace, "serve") as daemon:
         daemon.says("Next run")
         before = daemon.megabytes()

@@ -17,9 +17,9 @@ from tests.support.workspace import wait_until
 class Process:
     """Its log goes to a file, which never fills up as a pipe does."""
 
-    def __init__(self, workspace, *arguments, **environment):
+    def __init__(self, workspace, *arguments, program=("-m", "riskd"), **environment):
         self.path = workspace.folder / f"log-{len(list(workspace.folder.glob('log-*'))):03}"
-        command = [sys.executable, "-m", "riskd", "--config", str(workspace.config), *arguments]
+        command = [sys.executable, *program, "--config", str(workspace.config), *arguments]
         with self.path.open("w") as log:
             self.popen = subprocess.Popen(command, stdout=log, stderr=log, env={**os.environ, **environment})
 

@@ -17,6 +17,7 @@ class MailServer:
     def __init__(self, folder, security="none", login=False, certified="127.0.0.1"):
         self.messages, self.recipients, self.refuse, self.security = [], [], set(), security
         self.busy, self.stall, self.stalled = False, False, []
+        self.scan_seconds = 0
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             self.port = probe.getsockname()[1]
@@ -32,9 +33,9 @@ class MailServer:
         self.login = login
         self.controller = Controller(self, "127.0.0.1", self.port, ready_timeout=30, authenticator=_check, **options)
 
-    def settings(self, trusted=True):
+    def settings(self, trusted=True, timeout=10):
         lines = ["[mail]", 'host = "127.0.0.1"', f"port = {self.port}", f'security = "{self.security}"']
-        lines += ['sender = "riskd@example.com"', "timeout = 10"]
+        lines += ['sender = "riskd@example.com"', f"timeout = {timeout}"]
         lines += [f"ca_file = '{self.ca_file}'"] if trusted else []
         lines += [f'username = "{USER}"'] if self.login else []
         return "\n".join(lines) + "\n"
@@ -56,6 +57,7 @@ class MailServer:
             await asyncio.Event().wait()
         self.recipients.append(envelope.rcpt_tos)
         self.messages.append(message)
+        await asyncio.sleep(self.scan_seconds)
         return "250 OK"
 
 

@@ -1,0 +1,137 @@
+"""Which day a cycle may publish, and who hears of a day with no prices."""
+
+from contextlib import closing, contextmanager
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+import pytest
+
+from riskd.config.schedule import Schedule
+from riskd.store import locks
+from riskd.store.database import engine_for
+from tests.support.data import real_prices
+from tests.support.processes import Process
+from tests.support.workspace import QUICK
+
+BOOK = 'value = 1e6\nweights = { SP500 = 0.5, NASDAQ = 0.5 }\ncalendar = "24/7"\n'
+MAILED = QUICK + 'horizons = [1]\nrecipients = ["risk@example.com"]\n'
+
+
+@pytest.fixture
+def noon():
+    """Settings for a zone in which it is about noon, and prices for every day up to its today."""
+    hours, prices = 12 - datetime.now(UTC).hour, real_prices("2008", "2008").dropna()
+    days = pd.date_range(end=(datetime.now(UTC) + timedelta(hours=hours)).date(), periods=len(prices), name="date")
+    return f'[schedule]\ntimezone = "Etc/GMT{-hours:+}"\n', prices.set_axis(days)
+
+
+@contextmanager
+def a_daemons_lease(workspace):
+    engine = engine_for(workspace.url)
+    with closing(locks.Lease(engine, locks.DAEMON)) as lease:
+        assert lease.held()
+        yield
+    engine.dispose()
+
+
+def days_mailed(server):
+    return [message["Subject"][5:15] for message in server.messages]
+
+
+@pytest.mark.parametrize(
+    ("settings", "now", "reach"),
+    [
+        ({}, "2026-03-04 12:00", "2026-03-03"),  # A Wednesday.
+        ({}, "2026-03-04 18:30", "2026-03-04"),
+        ({}, "2026-03-09 12:00", "2026-03-08"),
+        ({"cron": "0 7 * * mon-fri", "price_day": "previous"}, "2026-03-04 02:00", "2026-03-02"),
+        ({"cron": "0 7 * * mon-fri", "price_day": "previous"}, "2026-03-04 07:00", "2026-03-03"),
+        ({"cron": "0 * * * *"}, "2026-03-04 12:30", "2026-03-04"),
+        ({"cron": "0 18 * * fri"}, "2026-03-04 12:00", "2026-03-04"),
+    ],
+)
+def test_a_run_that_nobody_asked_for_leaves_the_next_runs_day_alone(monkeypatch, settings, now, reach):
+    monkeypatch.setattr(Schedule, "now", lambda _: datetime.fromisoformat(now).replace(tzinfo=ZoneInfo("UTC")))
+    assert Schedule(**settings).reach() == date.fromisoformat(reach)
+
+
+def test_today_is_published_early_only_when_asked_for_and_whole(workspace, mail_server, noon):
+    server, (zone, prices) = mail_server(), noon
+    yesterday, today = (str(day.date()) for day in prices.index[-2:])
+    workspace.configure(MAILED, f'{server.settings()}{zone}cron = "30 18 * * *"', 0, book=BOOK)
+    workspace.write_prices(prices.iloc[:-1])
+    workspace.write_prices(prices[["SP500"]].iloc[-1:], "first.csv")
+    with Process(workspace, "serve") as daemon:
+        daemon.says("Next run")
+        assert "not due yet" not in daemon.log
+        daemon.wake()
+        daemon.says("Next run", 2)
+        for said in (daemon.log, workspace.riskd("run").err):
+            assert f"{today} is not due yet, and waits for the prices of NASDAQ" in said
+        assert days_mailed(server) == [yesterday]
+        workspace.write_prices(prices[["NASDAQ"]].iloc[-1:], "second.csv")
+        daemon.wake()
+        daemon.says("Next run", 3)
+    assert days_mailed(server) == [yesterday, today]
+    pnl = 5e5 * prices[["SP500", "NASDAQ"]].pct_change().iloc[-1].sum()
+    assert workspace.sql("select distinct pnl from backtest")["pnl"].tolist() == [pytest.approx(pnl)]
+
+
+def test_a_manual_run_respects_a_daemons_deadline_unless_it_has_a_date(workspace, mail_server, noon):
+    server, (zone, prices) = mail_server(), noon
+    workspace.configure(MAILED, f'{server.settings()}{zone}cron = "0 6 * * *"\ndeadline = "20:00"', 0, book=BOOK)
+    workspace.write_prices(prices.iloc[:-1])
+    workspace.write_prices(prices[["SP500"]].iloc[-1:], "first.csv")
+    with a_daemons_lease(workspace):
+        assert "waiting for the prices of NASDAQ" in workspace.riskd("run").err
+        assert not server.messages
+        workspace.riskd("run", "--date", today := prices.index[-1].date())
+    assert days_mailed(server) == [str(today)]
+
+
+def test_with_no_operator_and_no_deadline_readers_hear_why_a_day_had_no_report(workspace, mail_server, noon):
+    server, (zone, prices) = mail_server(), noon
+    workspace.configure(MAILED, f'{server.settings()}{zone}cron = "0 6 * * *"', 0, book=BOOK)
+    workspace.write_prices(prices.iloc[:-1])
+    with a_daemons_lease(workspace):
+        workspace.riskd("run")
+        assert len(server.messages) == 1  # A report has just gone out, so there is no silence.
+        engine = engine_for(workspace.url)
+        with engine.begin() as connection:
+            connection.exec_driver_sql("update riskd_private.outbox set queued_at = now() - interval '1 day'")
+        engine.dispose()
+        workspace.write_prices("<html>Bad gateway</html>")
+        for _ in range(2):
+            workspace.riskd("run", expect=2)
+    _, alert = server.messages
+    assert (alert["Subject"], server.recipients[1]) == ("riskd: no new prices for book", ["risk@example.com"])
+    assert "prices.csv" in alert.get_content()
+
+
+FAST_CLOCK = """
+import datetime, os
+from riskd.cli.main import main
+from riskd.config import schedule
+from riskd.store import runs
+
+class Clock(datetime.datetime):
+    @classmethod
+    def now(cls, zone):
+        return datetime.datetime.now(zone) + datetime.timedelta(days=2 * os.path.exists(os.environ["FAST"]))
+
+schedule.datetime = runs.datetime = Clock
+main()
+"""
+
+
+def test_a_clock_that_was_fast_neither_stops_the_daemon_nor_hides_a_missed_run(workspace):
+    every_second, fast = '[schedule]\ncron = "* * * * * *"\ngrace_minutes = 0', workspace.folder / "fast"
+    workspace.configure(QUICK + "horizons = [1]", every_second, 0).write_prices(real_prices("2008", "2008"))
+    workspace.riskd("run")
+    fast.touch()
+    with Process(workspace, "serve", program=("-c", FAST_CLOCK), FAST=str(fast)) as daemon:
+        daemon.says("Next run")
+        assert "is overdue" in workspace.riskd("status", expect=1).out
+        fast.unlink()
+        daemon.until(lambda: workspace.count("runs where started_at < now()") > 2, 60)
