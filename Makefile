@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
-PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+# Three, even on two cores: many tests wait for a clock or for PostgreSQL.
+PYTEST := $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+# The test tools are installed without bytecode, which takes longer to make than the few modules in use do.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo compiled test test-all soak bench lint install
 
@@ -45,5 +48,5 @@ lint: .venv/dev
 
 .venv/dev: pyproject.toml constraints.txt | .venv/created
 	@echo "Installing riskd and its test tools in .venv; this takes a minute or so."
-	$(INSTALL) '.[dev]'
+	$(INSTALL) '.[dev]' --no-compile
 	@touch $@ .venv/runtime

@@ -9,7 +9,9 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import settings
 
-from tests.support.databases import scratch_databases, server_in
+from riskd.store import schema
+from riskd.store.database import engine_for
+from tests.support.databases import scratch_databases, server_in, spare_the_disk
 from tests.support.smtp import MailServer
 from tests.support.workspace import Workspace
 
@@ -29,6 +31,19 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def server_url(tmp_path_factory):
     with server_in(tmp_path_factory.mktemp("server")) as url:
+        if not os.environ.get("RISKD_TEST_DATABASE_URL"):
+            spare_the_disk(url)
+        yield url
+
+
+@pytest.fixture(scope="session")
+def migrated_url(server_url):
+    """Copying it is several times quicker than migrating."""
+    with scratch_databases(server_url) as create:
+        engine = engine_for(url := create())
+        with engine.begin() as connection:
+            schema.upgrade(connection)
+        engine.dispose()
         yield url
 
 
@@ -39,8 +54,12 @@ def new_database(server_url):
 
 
 @pytest.fixture(scope="module")
-def new_workspace(new_database, tmp_path_factory):
-    return lambda: Workspace(tmp_path_factory.mktemp("workspace") / "with space", new_database())
+def new_workspace(new_database, migrated_url, tmp_path_factory):
+    def create(empty=False):
+        url = new_database(None if empty else migrated_url)
+        return Workspace(tmp_path_factory.mktemp("workspace") / "with space", url)
+
+    return create
 
 
 @pytest.fixture

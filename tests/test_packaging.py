@@ -23,6 +23,11 @@ def test_the_demo_runs_from_a_wheel_and_leaves_a_normal_workspace(tmp_path):
     outside = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
     found = python("-c", "from riskd.files import shipped; print(shipped('templates'))", **outside).stdout
     assert Path(found.strip()) == site.resolve() / "riskd/templates"
+    # Compiling is half of the demo's time, so it gets the checkout's kernels, but for one module's.
+    for cached in ROOT.glob("riskd/**/__pycache__/*.nb[ic]"):
+        if not cached.name.startswith("draws."):
+            (copy := site / cached.relative_to(ROOT)).parent.mkdir(exist_ok=True)
+            copy.write_bytes(cached.read_bytes())
 
     demo = python("-m", "riskd", "demo", "my demo", **outside)
     reports = [Path(line) for line in demo.stdout.splitlines() if line.endswith((".html", ".pdf"))]
@@ -32,7 +37,7 @@ def test_the_demo_runs_from_a_wheel_and_leaves_a_normal_workspace(tmp_path):
         "2018-12-31-summary.pdf",
     ]
     assert "311 of 311 days" in demo.stderr
-    assert list(site.glob("riskd/models/**/*.nbc")), "compiled kernels are cached on disk"
+    assert list(site.glob("riskd/models/**/draws.*.nbc")), "compiled kernels are cached on disk"
 
     workspace = Workspace(tmp_path / "my demo", None)
     assert workspace.riskd("run").out == demo.stdout

@@ -30,8 +30,8 @@ def add_prices(workspace, frame, name):
     workspace.write_prices(frame, "next.tmp").rename(workspace.folder / f"prices/{name}.csv")
 
 
-def test_of_two_daemons_one_works_and_the_other_takes_over(workspace, mail_server):
-    server = mail_server()
+def test_of_two_daemons_one_works_and_the_other_takes_over(new_workspace, mail_server):
+    server, workspace = mail_server(), new_workspace(empty=True)
     workspace.configure(MAILED, f'{server.settings()}[schedule]\ncron = "*/3 * * * * *"\n', warmup=0)
     workspace.write_prices(PRICES.iloc[:-2])
     with Process(workspace, "serve") as one, Process(workspace, "serve") as other:

@@ -64,7 +64,6 @@ def test_a_portfolio_that_another_command_has_does_not_hold_up_the_rest(workspac
 def test_a_command_that_has_lost_its_locks_does_not_mail_a_report_again(workspace, mail_server):
     server, engine = mail_server(), engine_for(workspace.url).execution_options(isolation_level="AUTOCOMMIT")
     workspace.configure(MAILED, server.settings(), 0).write_prices(PRICES)
-    workspace.riskd("db", "upgrade")
     own = "from pg_locks l join pg_stat_activity a using (pid) where datname = current_database()"
     with engine.connect() as connection, blocking(workspace.url, "reports") as reached:
         (one := Process(workspace, "run")).until(reached)

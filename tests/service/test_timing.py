@@ -7,7 +7,10 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 import pytest
 
+from riskd.config.loading import load_config
 from riskd.config.schedule import Schedule
+from riskd.errors import RiskdError
+from riskd.service import alerts
 from riskd.store import locks
 from riskd.store.database import engine_for
 from tests.support.data import real_prices
@@ -135,3 +138,14 @@ def test_a_clock_that_was_fast_neither_stops_the_daemon_nor_hides_a_missed_run(w
         assert "is overdue" in workspace.riskd("status", expect=1).out
         fast.unlink()
         daemon.until(lambda: workspace.count("runs where started_at < now()") > 2, 60)
+
+
+def test_an_alert_in_the_night_does_not_hide_that_of_the_days_run(workspace, mail_server, monkeypatch):
+    server, counts = mail_server(), []
+    config = load_config(workspace.configure(MAILED, server.settings()).config)
+    for now in ("04 03:00", "04 09:00", "04 18:31", "04 23:00", "05 00:01"):
+        moment = datetime.fromisoformat(f"2026-03-{now}").replace(tzinfo=ZoneInfo("UTC"))
+        monkeypatch.setattr(Schedule, "now", lambda _, moment=moment: moment)
+        alerts.announce_failure(config, RiskdError("The database is down."))
+        counts.append(len(server.messages))
+    assert counts == [1, 1, 2, 2, 3]

@@ -20,14 +20,26 @@ def server_in(home):
         yield EMBEDDED_URL.format(socket=quote(str(socket)))
 
 
+def spare_the_disk(url):
+    """For a server whose data are thrown away. Only a power cut, which no test makes, would tell the difference."""
+    engine = engine_for(url).execution_options(isolation_level="AUTOCOMMIT")
+    with engine.connect() as connection:
+        for setting in ("fsync", "synchronous_commit", "full_page_writes"):
+            connection.exec_driver_sql(f"ALTER SYSTEM SET {setting} = off")
+        connection.exec_driver_sql("SELECT pg_reload_conf()")
+    engine.dispose()
+
+
 @contextmanager
 def scratch_databases(server_url):
     engine, names = engine_for(server_url).execution_options(isolation_level="AUTOCOMMIT"), []
 
-    def create():
+    def create(like=None):
+        """Empty, or a copy of the database at that URL."""
         names.append(f"riskd_test_{secrets.token_hex(6)}")
+        template = make_url(like).database if like else "template0"
         with engine.connect() as connection:
-            connection.exec_driver_sql(f"CREATE DATABASE {names[-1]} TEMPLATE template0")
+            connection.exec_driver_sql(f"CREATE DATABASE {names[-1]} TEMPLATE {template}")
         return make_url(server_url).set(database=names[-1]).render_as_string(hide_password=False)
 
     try:
