@@ -108,10 +108,6 @@ class Likelihood:
                 break
         return Estimate(values, float(state[search.TALLY, search.LOGLIK]), status == search.CONVERGED)
 
-    def influence(self, values: Array, first_stage: Callable[[Array], Array] | None = None) -> Array:
-        """Observations x parameters. Its cross product is the sandwich covariance."""
-        return self.sandwich(values, first_stage).influence
-
     def sandwich(
         self, values: Array, first_stage: Callable[[Array], Array] | None = None, step: float = 1e-3
     ) -> Sandwich:

@@ -1,7 +1,6 @@
 """Writing a rendered report to its files, and mailing it."""
 
 import logging
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -69,9 +68,7 @@ def issue_once(run: Run, issue: Issue, rendered: Rendered, *, mail: bool) -> Pub
         with run.engine.begin() as connection:
             alerts.enqueue(connection, run.config, alert, run.id)
     publication = _publication(run, issue, rendered)
-    files = publication.html, publication.pdf, *([publication.csv] if rendered.csv else [])
-    written = all(map(os.path.isfile, files)) and rendered.has_page(publication.html.read_bytes())
-    if record and written and not owed:
+    if record and not owed and _is_written(publication, rendered):
         return publication
     return issue_now(run, issue, rendered, run.id, owed, once=True)
 
@@ -138,6 +135,15 @@ def send(run: Run, issue: Issue, queued: int | None) -> None:
         reason = refusal.reason or run.down.get(dispatch.MAIL)  # It has none if it was not tried.
         error = RiskdError(f"The {what} was not mailed to {who}: {reason}{fate}")
         run.fail(issue.portfolio, error, of_mail=True)
+
+
+def _is_written(own: Publication, rendered: Rendered) -> bool:
+    """The CSV has figures that the page rounds or leaves out, so it can be out of date alone."""
+    try:
+        has_figures = not rendered.csv or own.csv.read_bytes() == rendered.csv
+        return has_figures and own.pdf.is_file() and rendered.has_page(own.html.read_bytes())
+    except OSError:
+        return False
 
 
 def _write(files: Mapping[Path, bytes]) -> RiskdError | None:

@@ -34,6 +34,10 @@ def test_an_unchanged_report_is_not_drawn_and_an_altered_one_is_restored(workspa
         page.write_bytes(altered)
         workspace.riskd("run")
         assert page.read_bytes() == written
+    figures = (table := page.with_suffix(".csv")).read_bytes()
+    table.write_bytes(figures.replace(b"1", b"2"))
+    workspace.riskd("run")
+    assert table.read_bytes() == figures
 
 
 def test_a_change_that_shows_only_in_a_chart_is_drawn(workspace):

@@ -118,7 +118,7 @@ class Problem:
             by_omega = recursion.backward(self._density(moved.covariances(self.e)[:-1])[1], moved.b)
             return np.tensordot(on_target, Matrices(self.target, moved.a.T, moved.b.T).deducted(by_omega))
 
-        return self.likelihood.influence(values, through_target), on_target
+        return self.likelihood.sandwich(values, through_target).influence, on_target
 
     def _density(self, h: Array) -> tuple[float, Array]:
         """The log-likelihood, and each day's derivative in its H. NaN unless all are positive definite."""
