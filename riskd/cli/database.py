@@ -37,7 +37,7 @@ def sql(
 
     if not query.strip():
         raise InputError("The query is empty. Try: select * from risk.capital")
-    with open_database(configuration(context)) as engine, adhoc.query(engine, query) as answer:
+    with open_database(configuration(context), check_schema=False) as engine, adhoc.query(engine, query) as answer:
         if sys.stdout.isatty():
             _show(answer)
         else:

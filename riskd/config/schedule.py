@@ -99,9 +99,14 @@ class Schedule(Section):
     def coming(self) -> Expectation:
         return self.expectation(self.next_after(self.now()))
 
-    def reach(self) -> date:
-        """The last day that a run which nobody asked for may take. A later price may not be the close yet."""
-        return max(self.expected().day, min(self.today(), self.coming().day - timedelta(days=1)))
+    def reach(self, *, asked: bool) -> date:
+        """The last day that a daemon's cycle may take. A later price may not be the close yet."""
+        due, day = self.last_by(self.now()), timedelta(days=1)
+        if self.deadline:
+            return self.expectation(due).day
+        if self.price_day == "previous":
+            return (self.today() if asked else due.date()) - day
+        return self.today() if asked else max(due.date(), self.today() - day)
 
     def overdue_since(self, last_start: datetime) -> datetime | None:
         """The scheduled run after one that began then, if it should have finished by now."""

@@ -32,6 +32,7 @@ def actions(snapshot: Snapshot, problems: Sequence[str]) -> list[str]:
         *quality.sentences(snapshot, urgent=True),
         *map(sentence, doubts),
         *([f"The official figures rest on a fallback. {shortened(official.fallback)}."] if official.fallback else []),
+        *_cut_short(snapshot),
         *_problems(problems),
     ]
 
@@ -132,6 +133,14 @@ def _zone(snapshot: Snapshot, *, urgent: bool) -> Iterator[str]:
     if not urgent and (counts := snapshot.official.counts) and not counts.desk_passes:
         strict = f"{counts.frtb_exceptions} at 99% and {counts.frtb_exceptions_975} at 97.5%"
         yield f"The FRTB's desk limits are exceeded: with missing days, it counts {strict}."
+
+
+def _cut_short(snapshot: Snapshot) -> Iterator[str]:
+    for own in snapshot.cut_short[:MOST_OF_A_KIND]:
+        yield (
+            f"A restatement from {long_date(own.first)} was interrupted, so limits and stress results since then may "
+            "be out of date. Run the same `riskd restate` again."
+        )
 
 
 def _changes(snapshot: Snapshot) -> Iterator[str]:

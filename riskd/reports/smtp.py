@@ -38,7 +38,9 @@ class _Client(smtplib.SMTP):
         try:
             reply = super().getreply()
         except smtplib.SMTPServerDisconnected as error:
-            raise Unanswered if _timed_out(error) else error from None
+            if isinstance(error.__context__, TimeoutError):
+                raise Unanswered from None
+            raise
         self.sock.settimeout(self.timeout)
         return reply
 
@@ -48,7 +50,7 @@ class _TlsClient(_Client, smtplib.SMTP_SSL):
 
 
 class Session:
-    """One connection for several messages. Once it cannot be opened or times out, they all get that `failure`."""
+    """One connection for several messages. If it cannot be opened, they all get that `failure` without a wait."""
 
     def __init__(self, settings: Mail | None, folder: Path) -> None:
         self._settings, self._folder = settings, folder
@@ -88,10 +90,8 @@ class Session:
         except OSError as error:
             self._hang_up()
             permanent = isinstance(error, smtplib.SMTPDataError) and error.smtp_code in FOR_GOOD
-            unanswered = isinstance(error, Unanswered)
-            if unanswered or _timed_out(error):
-                self.failure = f"{self._server} stopped answering. Check that server, and mail.timeout."
-            return dict.fromkeys(recipients, Refusal(_explain(error, self._server), permanent, unanswered))
+            refusal = Refusal(_explain(error, self._server), permanent, isinstance(error, Unanswered))
+            return dict.fromkeys(recipients, refusal)
         return {
             who: Refusal(f"{self._server} refused the address ({_reply(code, words)}).", code in FOR_GOOD)
             for who, (code, words) in refused.items()
@@ -128,11 +128,6 @@ def _trust(settings: Mail, folder: Path) -> ssl.SSLContext:
         return ssl.create_default_context(cafile=folder / settings.ca_file if settings.ca_file else None)
     except OSError as error:
         raise RiskdError(f"mail.ca_file cannot be loaded ({error.strerror}). Give a PEM file.") from None
-
-
-def _timed_out(error: OSError) -> bool:
-    """smtplib reports that as a lost connection."""
-    return isinstance(error.__context__, TimeoutError)
 
 
 def _explain(error: Exception, server: str) -> str:

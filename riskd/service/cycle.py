@@ -38,7 +38,7 @@ def run_cycle(run: Run, through: date, expected: Expectation | None = None) -> O
     opener = partial(lateness.open_unhurried, run, through, expected)
     planner = partial(_plan, outcome, expected if expected and _is_patient(run, expected) else None)
     with run.isolated():
-        dispatch.flush(run.config, run.engine)
+        dispatch.flush(run.config, run.engine, run.tries)
     for line in ingest_sources(run):
         log.info("%s", line)
     check_instruments(run)
@@ -58,18 +58,26 @@ def run_cycle(run: Run, through: date, expected: Expectation | None = None) -> O
     with run.isolated():
         if outcome.waiting:
             runs.mark_waiting(run.engine, run.id)
-        else:  # The summary of a day that is not due yet waits until every portfolio has it.
-            last = max(expected.day, min(reported.values(), default=date.min)) if expected else through
-            outcome.publications.extend(publish_summary(run, last))
+        elif expected:  # A day that was asked for early has its summary once every portfolio has that day.
+            whole = all(reported.get(name) == through for name in names)
+            last = through if whole else min(through, run.config.schedule.reach(asked=False))
+            outcome.publications.extend(publish_summary(run, last, on_schedule=True))
+        else:
+            outcome.publications.extend(publish_summary(run, through, on_schedule=False))
     alerts.conclude(run, [name for name in names if name not in reported and name not in outcome.waiting])
     return outcome
 
 
 def run_by_hand(run: Run, through: date | None) -> Outcome:
-    """With no date, it waits for prices as a daemon does, if there is one whose report it would otherwise spoil."""
+    """With no date, it does what a SIGHUP would, if there is a daemon whose report it could otherwise spoil."""
+    schedule = run.config.schedule
     with run.engine.begin() as connection:
         defers = through is None and locks.is_held(connection, locks.DAEMON)
-    return run_cycle(run, through or run.config.schedule.today(), run.config.schedule.expected() if defers else None)
+    if not defers:
+        return run_cycle(run, through or schedule.today())
+    if (reach := schedule.reach(asked=True)) < schedule.today():
+        log.info("A daemon is at work, so its schedule applies: this run stops at %s. Use --date to go further.", reach)
+    return run_cycle(run, reach, schedule.expected())
 
 
 def _is_patient(run: Run, expected: Expectation) -> bool:

@@ -78,6 +78,7 @@ class Daemon:
             log.info("Another daemon is at work on this database. Standing by.")
             self._down_since, self._pauses = None, pauses()
         while not (self._stopping or lease.held()):
+            self._asked = False  # Or a takeover would publish whatever prices it finds.
             self._watchdog.rest(TICK)
             self._reload()
 
@@ -111,9 +112,8 @@ class Daemon:
         """Returns when to try again without waiting for the schedule, which may be never."""
         schedule = self.config.schedule
         expected = schedule.expectation(due := schedule.last_by(schedule.now()))
-        through = schedule.today() if asked else schedule.reach()
         with start_run(self.config, "run") as run:
-            outcome = run_cycle(replace(run, unattended=True), through, expected)
+            outcome = run_cycle(replace(run, unattended=True), schedule.reach(asked=asked), expected)
         for publication in outcome.publications:
             log.info("%s", publication.headline)
         again, deadline = time.time() + schedule.retry_seconds, (expected.deadline or due).timestamp()

@@ -5,6 +5,7 @@ A message is recorded as sent just after the server accepts it. A crash between 
 
 import logging
 from contextlib import closing
+from dataclasses import dataclass, field
 
 from riskd import stopping
 from riskd.config.settings import Config
@@ -17,26 +18,30 @@ from riskd.store.outbox import WEBHOOK, Refusal
 log = logging.getLogger(__name__)
 
 MAIL = "mail"
-Down = dict[str, str]  # Why the mail server or the webhook cannot be reached.
 
 
-def flush(config: Config, engine: Engine, down: Down | None = None) -> bool:
-    """Try each message once. Returns whether any still waits.
+@dataclass(frozen=True)
+class Tries:
+    """Shared by a run's reports, so that each need not wait for the same timeouts."""
 
-    What is known to be `down` is left alone, so that each of many reports need not wait for the timeout.
-    """
-    down = {} if down is None else down
+    messages: set[int] = field(default_factory=set)
+    down: dict[str, str] = field(default_factory=dict)  # Why the mail server or the webhook cannot be reached.
+
+
+def flush(config: Config, engine: Engine, tries: Tries | None = None) -> bool:
+    """Try each message that has not been tried. Returns whether any still waits."""
+    tried, down = (tries := tries or Tries()).messages, tries.down
     with engine.begin() as connection:
-        channels = set(map(_channel, outbox.pending(connection).values()))
-    if channels <= down.keys():
-        return bool(channels)
+        if not outbox.pending(connection):
+            return False
     with locks.held(engine, "the outbox"), closing(Session(config.mail, config.folder)) as session:
         with engine.begin() as connection:
-            waiting = [own for own in outbox.pending(connection).items() if _channel(own[1]) not in down]
+            waiting = [own for own in outbox.pending(connection).items() if own[0] not in tried]
+        tried.update(key for key, _ in waiting)
         for key, recipients in sorted(waiting, key=lambda own: _channel(own[1])):
             with engine.begin() as connection:
                 message, channel = outbox.load(connection, key), _channel(recipients)
-            if channel == MAIL:
+            if channel == MAIL and MAIL not in down:
                 session.open()
             with stopping.undisturbed():
                 if channel in down:
@@ -47,7 +52,7 @@ def flush(config: Config, engine: Engine, down: Down | None = None) -> bool:
                     outbox.settle(connection, key, message, outcomes)
             if (refusal := outcomes.get(WEBHOOK)) and not refusal.permanent:
                 down[WEBHOOK] = refusal.reason
-            if channel == MAIL and session.failure:
+            if session.failure:
                 down[MAIL] = session.failure
             if accepted := [who for who, refusal in outcomes.items() if refusal is None]:
                 log.info("Sent to %s: %s", ", ".join(accepted), message.subject)

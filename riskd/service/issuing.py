@@ -125,15 +125,14 @@ def send(run: Run, issue: Issue, queued: int | None) -> None:
     """After all that waits before it."""
     if queued is None:
         return
-    dispatch.flush(run.config, run.engine, run.down)
+    dispatch.flush(run.config, run.engine, run.tries)
     with run.engine.begin() as connection:
         refused = outbox.refusals(connection, queued)
     what = "report" if issue.portfolio else issue.kind
     for refusal in dict.fromkeys(refused.values()):
         who = ", ".join(who for who, own in refused.items() if own == refusal)
         fate = "" if refusal.permanent else " It waits in the outbox."
-        reason = refusal.reason or run.down.get(dispatch.MAIL)  # It has none if it was not tried.
-        error = RiskdError(f"The {what} was not mailed to {who}: {reason}{fate}")
+        error = RiskdError(f"The {what} was not mailed to {who}: {refusal.reason}{fate}")
         run.fail(issue.portfolio, error, of_mail=True)
 
 

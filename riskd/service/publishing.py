@@ -77,16 +77,18 @@ def publish_scheduled(run: Run, portfolio: str, day: date) -> Iterator[Publicati
         yield issue_now(run, issue, _render(run, issue, run.id), run.id, owed, once=True)
 
 
-def publish_summary(run: Run, through: date) -> Iterator[Publication]:
-    """For the daily cycle, if there are several portfolios or someone to get it."""
+def publish_summary(run: Run, through: date, *, on_schedule: bool) -> Iterator[Publication]:
+    """For the daily cycle, if there are several portfolios or someone to get it. None is mailed out of order."""
     if len(run.config.portfolios) < 2 and not run.config.recipients(None, SUMMARY, urgent=True):
         return
     with locks.held(run.engine, SUMMARY):
         with run.engine.begin() as connection:
-            day, run_through = _latest_day(connection, run, None, through), valuations.last_run_day(connection)
+            day, latest = _latest_day(connection, run, None, through), valuations.last_run_day(connection)
+            if on_schedule:  # One portfolio may be ahead of the others.
+                latest = reports.scheduled_day(connection, None, SUMMARY, through, date.max)
         if day:
             issue = Issue(None, day, SUMMARY)
-            yield issue_once(run, issue, _render(run, issue, run.id), mail=through >= (run_through or through))
+            yield issue_once(run, issue, _render(run, issue, run.id), mail=through >= (latest or through))
 
 
 def publish_again(run: Run, portfolio: str | None, day: date | None, kind: str, *, mail: bool) -> Publication:

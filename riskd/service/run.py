@@ -11,7 +11,7 @@ from riskd.config.pricing import pricing_of
 from riskd.config.settings import Config
 from riskd.errors import InputError, RiskdError, raise_if_interrupted
 from riskd.logs import RUN_ID
-from riskd.service.dispatch import Down
+from riskd.service.dispatch import Tries
 from riskd.service.tasks import WorkersLost
 from riskd.store import runs
 from riskd.store.database import Outage, describe, is_outage, open_database
@@ -44,7 +44,7 @@ class Run:
     failures: list[Failure] = field(default_factory=list)
     said: set[str] = field(default_factory=set)
     reported: dict[str, Snapshot] = field(default_factory=dict)  # By portfolio, for the summary.
-    down: Down = field(default_factory=dict)
+    tries: Tries = field(default_factory=Tries)
 
     @contextmanager
     def isolated(self, portfolio: str | None = None) -> Iterator[None]:

@@ -8,7 +8,7 @@ from riskd.basel.traffic_light import LEVEL
 from riskd.config.portfolios import Portfolio
 from riskd.config.pricing import with_pricing
 from riskd.config.settings import Config
-from riskd.errors import InputError, RiskdError
+from riskd.errors import InputError, RiskdError, suggestion
 from riskd.forecasting.book import Book
 from riskd.forecasting.records import Request
 from riskd.forecasting.rolling import forecast_day
@@ -36,6 +36,13 @@ def verify(config: Config, chosen: Selection, progress: Progress) -> Iterator[st
     with open_database(config) as engine, engine.connect() as connection:
         if not (ids := audit.ids(connection, chosen.first, chosen.last, chosen.portfolios, chosen.models)):
             raise InputError("No stored forecast matches. Check the dates and names against risk.forecasts.")
+        for kind, names, configured in (
+            ("portfolio", chosen.portfolios, config.portfolios),
+            ("model", chosen.models, config.models),
+        ):
+            for name in names:
+                if name not in configured and not audit.has_forecasts(connection, **{kind: name}):
+                    raise InputError(f"No {kind} {name!r} is stored or configured. {suggestion(name, configured)}")
         replayer = Replayer(connection, config)
         for done, key in enumerate(ids, start=1):
             stored = audit.load(connection, key)

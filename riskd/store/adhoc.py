@@ -7,10 +7,12 @@ from itertools import chain
 
 import psycopg2
 from psycopg2 import extensions
-from sqlalchemy import Engine
+from sqlalchemy import Engine, text
 
 from riskd.errors import InputError
+from riskd.store import schema
 from riskd.store.bulk import driver_cursor
+from riskd.store.tables import SCHEMA
 
 # A cursor takes exactly one statement, so no COMMIT can slip out of the read-only transaction.
 # A superuser, as the embedded server's is, could still write files through functions, and so steps down.
@@ -23,6 +25,7 @@ OPEN = """
     DO $$ DECLARE answer refcursor := 'answer';
     BEGIN OPEN answer FOR EXECUTE current_setting('riskd.query'); END $$
 """
+IS_ANALYST = text("SELECT NOT has_schema_privilege(oid, 'USAGE') FROM pg_namespace WHERE nspname = :schema")
 BATCH = 10_000
 READ_ONLY = "`riskd sql` only reads. Give it one SELECT statement."
 
@@ -36,6 +39,9 @@ class Answer:
 
 @contextmanager
 def query(engine: Engine, statement: str) -> Iterator[Answer]:
+    with engine.begin() as connection:
+        if not connection.scalar(IS_ANALYST, {"schema": SCHEMA}):  # Who may not see the schema's version.
+            schema.require_current(connection)
     with engine.connect() as connection, driver_cursor(connection) as cursor:
         try:
             cursor.execute(OPEN, [statement])

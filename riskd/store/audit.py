@@ -50,6 +50,10 @@ def ids(connection: Connection, first: date, last: date, portfolios: Sequence[st
     return list(connection.scalars(query.order_by(FORECAST.portfolio, FORECAST.as_of.desc(), FORECAST.id)))
 
 
+def has_forecasts(connection: Connection, **named: str) -> bool:
+    return bool(connection.scalar(select(select(FORECAST.id).filter_by(**named).exists())))
+
+
 def latest(connection: Connection, portfolio: str, model: str, first: date, last: date) -> dict[date, int]:
     """The id of each day's latest revision."""
     query = select(FORECAST.as_of, FORECAST.id).filter_by(portfolio=portfolio, model=model)
@@ -96,3 +100,11 @@ def restatements(connection: Connection, portfolio: str, day: date, runs: tuple[
     query = select(FORECAST.reason, *span).filter_by(portfolio=portfolio).where(FORECAST.revision > 1)
     query = query.where(FORECAST.as_of <= day, FORECAST.run_id.between(runs[0] + 1, runs[1]))
     return [Restatement(*row) for row in connection.execute(query.group_by(FORECAST.reason).order_by(FORECAST.reason))]
+
+
+def cut_short(connection: Connection, portfolio: str, day: date) -> list[Restatement]:
+    """Those that were interrupted, with none since that ran to its end."""
+    of_restate = select(func.max(t.runs.c.id)).filter_by(command="restate")
+    ended = connection.scalar(of_restate.where(t.runs.c.status.in_(["succeeded", "failed"]))) or 0
+    broken = connection.scalar(of_restate.filter_by(status="interrupted")) or 0
+    return restatements(connection, portfolio, day, (ended, broken)) if broken > ended else []

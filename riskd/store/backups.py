@@ -72,11 +72,13 @@ def _load(connection: Connection, archive: ZipFile, manifest: dict[str, Any]) ->
     if schema.version(connection) is None:
         schema.upgrade(connection, manifest["schema"])
     tables = _tables(connection)
-    used = any(connection.execute(select(table).limit(1)).first() for table in tables)
-    if used or schema.version(connection) != manifest["schema"]:
+    cure = "Name a new, empty database; or for the embedded server, move the folder .riskd aside."
+    if any(connection.execute(select(table).limit(1)).first() for table in tables):
+        raise InputError(f"The database is already in use, and a restore overwrites nothing. {cure}")
+    if (found := schema.version(connection)) != manifest["schema"]:
         raise InputError(
-            "The database is already in use, and a restore overwrites nothing. Name a new, empty database; "
-            "or for the embedded server, move the folder .riskd aside."
+            f"A riskd command has made schema version {found} here, and the backup needs {manifest['schema']}. "
+            f"{cure} Then restore before any other command."
         )
     connection.exec_driver_sql(PORTABLE)
     with bulk.driver_cursor(connection) as cursor:

@@ -75,7 +75,7 @@ def record_delivery(
     connection.execute(insert(deliveries).values(**values, run_id=run_id))
 
 
-def scheduled_day(connection: Connection, portfolio: str, kind: str, first: date, last: date) -> date | None:
+def scheduled_day(connection: Connection, portfolio: str | None, kind: str, first: date, last: date) -> date | None:
     """The last of these days whose report a daily run issued."""
     query = select(func.max(reports.c.date)).filter_by(portfolio=portfolio, kind=kind).join_from(reports, runs)
     day: date | None = connection.scalar(query.where(runs.c.command == "run", reports.c.date.between(first, last)))

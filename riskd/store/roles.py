@@ -11,7 +11,7 @@ LONGEST_NAME = 63  # Bytes. PostgreSQL would cut a longer one short.
 GRANTS = sql.SQL("""
     GRANT USAGE ON SCHEMA risk TO {role};
     GRANT SELECT ON ALL TABLES IN SCHEMA risk TO {role};
-    ALTER DEFAULT PRIVILEGES IN SCHEMA risk GRANT SELECT ON TABLES TO {role}
+    ALTER DEFAULT PRIVILEGES FOR ROLE {owner} IN SCHEMA risk GRANT SELECT ON TABLES TO {role}
 """)
 
 
@@ -20,6 +20,7 @@ def grant(connection: Connection, role: str) -> bool:
     if not 0 < len(role.encode(errors="replace")) <= LONGEST_NAME or not role.isprintable() or role == "public":
         raise InputError(f"{role!r} cannot be a role's name. Choose another.")
     new = not connection.scalar(text("SELECT count(*) FROM pg_roles WHERE rolname = :role"), {"role": role})
+    owner = connection.scalar(text("SELECT pg_get_userbyid(nspowner) FROM pg_namespace WHERE nspname = 'risk'"))
     with driver_cursor(connection) as cursor:
         try:
             if new:
@@ -27,5 +28,5 @@ def grant(connection: Connection, role: str) -> bool:
         except (psycopg2.errors.InsufficientPrivilege, psycopg2.errors.ReservedName) as error:
             reason = error.diag.message_primary
             raise InputError(f"The role cannot be created: {reason}. Have it created, then try again.") from None
-        cursor.execute(GRANTS.format(role=sql.Identifier(role)))
+        cursor.execute(GRANTS.format(role=sql.Identifier(role), owner=sql.Identifier(owner)))
     return new

@@ -52,6 +52,7 @@ class Snapshot:
     unseen_breaches: dict[str, list[date]]  # By limit: its days in breach between the last report seen and this.
     restated_losses: list[restated.Loss]  # Found since the last report seen.
     restatements: list[audit.Restatement]  # Made since then.
+    cut_short: list[audit.Restatement]
     tags: list[contributions.TagTotal]
     charted: list[str]  # The holdings with the largest shares of VaR.
     trends: list[contributions.Trend]
@@ -98,6 +99,7 @@ def load(connection: Connection, portfolio: str, day: date, seen_day: date | Non
         unseen_breaches=unseen,
         restated_losses=restated.found_since(connection, portfolio, seen.valuation.as_of, day),
         restatements=audit.restatements(connection, portfolio, day, (seen.run_id, official.run_id)),
+        cut_short=audit.cut_short(connection, portfolio, day),
         tags=contributions.totals(connection, portfolio, official.name, day),
         charted=charted,
         trends=contributions.trends(connection, portfolio, charted, day - CHARTED_SPAN, day),

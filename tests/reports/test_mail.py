@@ -136,12 +136,21 @@ def test_a_server_that_never_answers_gets_three_copies_and_the_operator_is_told(
     ]
 
 
+def test_an_address_that_the_server_dwells_on_blocks_no_other_message(priced, mail_server):
+    server = mail_server()
+    server.dwell_on = {"one@example.com"}
+    other = f'[portfolios.other]\n{BOOK}warmup_days = 0\n{QUICK}recipients = ["three@example.com"]\n'
+    priced.configure(TO, other + server.settings(timeout=1), warmup=0).riskd("run", expect=1)
+    assert server.recipients == [["three@example.com"]]
+    assert priced.rows("select attempts from outbox where recipient like 'one%'") == [["2"]]
+
+
 def test_a_server_that_is_down_is_not_tried_again_for_each_report(priced, mail_server):
     server = mail_server(running=False)
     others = "".join(f"[portfolios.{name}]\n{BOOK}warmup_days = 0\n{TO}" for name in "ab")
     said = priced.configure(TO, others + server.settings(), warmup=0).riskd("run", expect=1).err
     assert said.count("two@example.com: the connection to 127.0.0.1") == 3
-    assert priced.rows("select attempts from outbox where recipient like 'one%' order by id") == [["2"], ["1"], ["1"]]
+    assert priced.rows("select attempts from outbox where recipient like 'one%' order by id") == [["2"]] * 3
 
 
 @pytest.mark.parametrize("name", ["<b>=1+1/../x", "=?utf-8?q?a=0Ab?=", "..", "日本 {{ 7 * 7 }}"])

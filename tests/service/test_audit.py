@@ -4,7 +4,8 @@ import pytest
 
 from riskd.store.database import engine_for
 from tests.support.data import real_prices
-from tests.support.workspace import QUICK
+from tests.support.processes import Process, blocking
+from tests.support.workspace import QUICK, wait_until
 
 PRICES = real_prices("2006", "2008")
 VAR = "select as_of, model, horizon, level, var from forecasts where as_of >= '2008-12-26' order by 1, 2, 3, 4"
@@ -24,6 +25,8 @@ def test_verify_replays_from_what_was_stored_and_fails_on_any_change_to_it(works
     workspace.write_prices(PRICES.assign(WTI=PRICES["WTI"] ** 1.01))
     workspace.configure('missing = "drop"', '[instruments.WTI]\ncalendar = "XLON"', name="renamed").riskd("ingest")
     assert workspace.riskd("verify").out == "8 replayed; 0 differ.\n"
+    assert "Did you mean 'fhs'?" in workspace.riskd("verify", "--model", "default", "--model", "fh", expect=2).err
+    assert "8 replayed" in workspace.riskd("verify", "--portfolio", "book", "--portfolio", "renamed").out
 
     tamper(workspace, "figures", "var = var * (1 - 1e-7) where horizon = 10 and forecast_id = 1")
     said = workspace.riskd("verify", expect=1).out
@@ -89,6 +92,25 @@ def test_restate_revises_what_a_correction_changes_and_the_first_figures_are_sti
     page = (workspace.folder / "reports/book/2008-12-31-daily.html").read_text()
     assert "restated for 3 days, from 26 December 2008 to 30 December 2008: a bad &lt;close&gt;." in page
     assert "Prices were corrected for SP500" in page
+
+
+def test_an_interrupted_restatement_needs_action_until_it_is_run_again(workspace):
+    workspace.configure(QUICK + "limits = [{ max = 1e9 }]", warmup=2).write_prices(PRICES)
+    workspace.riskd("run")
+    workspace.write_prices(PRICES.assign(WTI=PRICES["WTI"] ** 1.1))
+    workspace.riskd("ingest")
+    command = ("restate", "--from", "2008-12-01", "--reason", "new prices")
+    with blocking(workspace.url, "limit_uses") as reached, Process(workspace, *command) as killed:
+        killed.until(reached)
+    said, page = "from 29 December 2008 was interrupted", workspace.folder / "reports/book/2008-12-31-daily.html"
+    wait_until(lambda: said in workspace.riskd("status").out)
+    workspace.riskd("run")
+    assert said in page.read_text()
+    workspace.riskd(*command)
+    assert said not in workspace.riskd("status").out
+    assert workspace.rows("select amount from limits order by as_of") == workspace.rows(
+        "select var from forecasts where (horizon, level) = (1, 0.99) order by as_of"
+    )
 
 
 def test_new_settings_make_a_new_version_which_the_report_names(workspace):

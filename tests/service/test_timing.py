@@ -1,5 +1,6 @@
 """Which day a cycle may publish, and who hears of a day with no prices."""
 
+import time
 from contextlib import closing, contextmanager
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -38,25 +39,54 @@ def a_daemons_lease(workspace):
     engine.dispose()
 
 
+def set_clock(monkeypatch, day_and_time):
+    moment = datetime.fromisoformat(f"2026-03-{day_and_time}").replace(tzinfo=ZoneInfo("UTC"))
+    monkeypatch.setattr(Schedule, "now", lambda _: moment)
+
+
 def days_mailed(server):
     return [message["Subject"][5:15] for message in server.messages]
 
 
+MORNING = {"cron": "0 7 * * *", "price_day": "previous"}
+
+
 @pytest.mark.parametrize(
-    ("settings", "now", "reach"),
+    ("settings", "now", "unasked", "asked"),
     [
-        ({}, "2026-03-04 12:00", "2026-03-03"),  # A Wednesday.
-        ({}, "2026-03-04 18:30", "2026-03-04"),
-        ({}, "2026-03-09 12:00", "2026-03-08"),
-        ({"cron": "0 7 * * mon-fri", "price_day": "previous"}, "2026-03-04 02:00", "2026-03-02"),
-        ({"cron": "0 7 * * mon-fri", "price_day": "previous"}, "2026-03-04 07:00", "2026-03-03"),
-        ({"cron": "0 * * * *"}, "2026-03-04 12:30", "2026-03-04"),
-        ({"cron": "0 18 * * fri"}, "2026-03-04 12:00", "2026-03-04"),
+        ({}, "04 12:00", 3, 4),  # A Wednesday.
+        ({}, "04 18:30", 4, 4),
+        ({}, "08 12:00", 7, 8),
+        ({"deadline": "21:00"}, "04 12:00", 3, 3),
+        ({"deadline": "02:00"}, "05 01:00", 4, 4),
+        ({"deadline": "21:00"}, "09 12:00", 6, 6),
+        (MORNING, "04 02:00", 2, 3),
+        (MORNING, "04 07:00", 3, 3),
+        (MORNING, "08 07:00", 7, 7),
+        ({**MORNING, "deadline": "09:00"}, "09 07:00", 6, 6),
+        ({"cron": "0 * * * *"}, "04 12:30", 4, 4),
+        ({"cron": "0 18 * * fri"}, "04 12:00", 3, 4),
     ],
 )
-def test_a_run_that_nobody_asked_for_leaves_the_next_runs_day_alone(monkeypatch, settings, now, reach):
-    monkeypatch.setattr(Schedule, "now", lambda _: datetime.fromisoformat(now).replace(tzinfo=ZoneInfo("UTC")))
-    assert Schedule(**settings).reach() == date.fromisoformat(reach)
+def test_the_last_day_that_a_cycle_may_take(monkeypatch, settings, now, unasked, asked):
+    set_clock(monkeypatch, now)
+    schedule = Schedule(**settings)
+    assert [schedule.reach(asked=own) for own in (False, True)] == [date(2026, 3, unasked), date(2026, 3, asked)]
+
+
+def test_the_summary_waits_for_every_portfolio_and_is_mailed_though_one_is_ahead(workspace, mail_server, monkeypatch):
+    server, prices = mail_server(), real_prices("2008", "2008").dropna()
+    prices = prices.set_axis(pd.date_range(end="2026-03-09", periods=len(prices), name="date"))
+    stocks = prices[["WTI"]][prices.index.day_of_week < 5]
+    more = f"[portfolios.stocks]\nvalue = 1\nweights = {{ WTI = 1 }}\nwarmup_days = 0\n{QUICK}"
+    workspace.configure(QUICK, f'{more}{server.settings()}[summary]\nrecipients = ["cro@example.com"]', 0, book=BOOK)
+    workspace.write_prices(prices[["SP500", "NASDAQ"]])
+    with a_daemons_lease(workspace):
+        for now, known, mailed in (("07 12:00", 6, "06"), ("09 12:00", 6, "06 08"), ("09 18:30", 9, "06 08 09")):
+            set_clock(monkeypatch, now)
+            workspace.write_prices(stocks.loc[: f"2026-03-{known:02}"], "stocks.csv")
+            workspace.riskd("run")
+            assert [own["Subject"].split("2026-03-")[1][:2] for own in server.messages] == mailed.split()
 
 
 def test_today_is_published_early_only_when_asked_for_and_whole(workspace, mail_server, noon):
@@ -66,6 +96,10 @@ def test_today_is_published_early_only_when_asked_for_and_whole(workspace, mail_
     workspace.write_prices(prices.iloc[:-1])
     workspace.write_prices(prices[["SP500"]].iloc[-1:], "first.csv")
     with Process(workspace, "serve") as daemon:
+        with a_daemons_lease(workspace):  # A SIGHUP to one that stands by asks for nothing.
+            daemon.says("Standing by")
+            daemon.wake()
+            time.sleep(1.5)
         daemon.says("Next run")
         assert "not due yet" not in daemon.log
         daemon.wake()
@@ -144,8 +178,7 @@ def test_an_alert_in_the_night_does_not_hide_that_of_the_days_run(workspace, mai
     server, counts = mail_server(), []
     config = load_config(workspace.configure(MAILED, server.settings()).config)
     for now in ("04 03:00", "04 09:00", "04 18:31", "04 23:00", "05 00:01"):
-        moment = datetime.fromisoformat(f"2026-03-{now}").replace(tzinfo=ZoneInfo("UTC"))
-        monkeypatch.setattr(Schedule, "now", lambda _, moment=moment: moment)
+        set_clock(monkeypatch, now)
         alerts.announce_failure(config, RiskdError("The database is down."))
         counts.append(len(server.messages))
     assert counts == [1, 1, 2, 2, 3]

@@ -78,11 +78,18 @@ def test_a_backup_that_a_release_wrote_restores_whole(workspace, new_workspace):
     assert other.riskd("verify").out == "4 replayed; 0 differ.\n"
 
 
-def test_an_analyst_reads_every_view_and_nothing_else(workspace, backed_up):
+def test_an_older_backup_needs_a_database_that_no_command_has_touched(workspace):
+    workspace.configure().riskd("status")
+    assert "restore before any other command" in workspace.riskd("db", "restore", RELEASED / "0006.zip", expect=2).err
+
+
+def test_an_analyst_reads_every_view_and_nothing_else(workspace, backed_up, monkeypatch):
     role, engine = f'riskd "test" {secrets.token_hex(4)}', engine_for(workspace.url)
     workspace.configure().riskd("db", "restore", backed_up[0])
+    quoted, owner = engine.dialect.identifier_preparer.quote(role), f"riskd_test_{secrets.token_hex(4)}"
+    with engine.begin() as connection:  # So that the grant is an administrator's.
+        connection.exec_driver_sql(f"create role {owner}; alter schema risk owner to {owner}")
     assert "was created" in workspace.riskd("db", "grant", role).out
-    quoted = engine.dialect.identifier_preparer.quote(role)
 
     def as_analyst(statement):
         with engine.begin() as connection:
@@ -91,14 +98,17 @@ def test_an_analyst_reads_every_view_and_nothing_else(workspace, backed_up):
 
     try:
         with engine.begin() as connection:
-            connection.exec_driver_sql("create view risk.later as select 1")
+            connection.exec_driver_sql(f"set local role {owner}; create view risk.later as select 1")
         assert as_analyst("select * from risk.later") == 1
         counts = {view: as_analyst(f"select count(v::text) from risk.{view} v") for view in backed_up[1]}
         assert counts == {view: len(rows) for view, rows in backed_up[1].items()}
         for statement in ("table riskd_private.runs", "delete from risk.runs", "create table risk.x ()"):
             with pytest.raises(ProgrammingError, match="permission denied"):
                 as_analyst(statement)
+        with monkeypatch.context() as analyst:
+            analyst.setenv("PGOPTIONS", "-c role=" + role.replace(" ", r"\ "))
+            assert workspace.rows("select current_user, count(*) > 0 from forecasts") == [[role, "true"]]
     finally:
         with engine.begin() as connection:
-            connection.exec_driver_sql(f"drop owned by {quoted}; drop role {quoted}")
+            connection.exec_driver_sql(f"drop owned by {quoted}, {owner} cascade; drop role {quoted}, {owner}")
         engine.dispose()

@@ -17,7 +17,7 @@ class MailServer:
     def __init__(self, folder, security="none", login=False, certified="127.0.0.1"):
         self.messages, self.recipients, self.refuse, self.security = [], [], set(), security
         self.busy, self.stall, self.stalled = False, False, []
-        self.scan_seconds = 0
+        self.scan_seconds, self.dwell_on = 0, set()
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             self.port = probe.getsockname()[1]
@@ -45,6 +45,8 @@ class MailServer:
             return "530 Log in first"
         if address in self.refuse:
             return "550 No such user"
+        if address in self.dwell_on:
+            await asyncio.Event().wait()
         if self.busy:
             return "451 Try again later"
         envelope.rcpt_tos.append(address)
