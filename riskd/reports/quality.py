@@ -76,7 +76,8 @@ def sentences(snapshot: Snapshot, *, urgent: bool) -> Iterator[str]:
             yield f"{WORDS[kind][0]}: {_described(own)}. {ADVICE[kind]}"
     fixes = [f"{fix.symbol} ({count(fix.days, 'day')}, to {long_date(fix.last)})" for fix in snapshot.corrections]
     if fixes and not urgent:
-        yield f"Prices were corrected for {listing(fixes)}. Earlier figures and exceptions stand as published."
+        standing = "Earlier exceptions" if snapshot.restatements else "Earlier figures and exceptions"
+        yield f"Prices were corrected for {listing(fixes)}. {standing} stand as published."
 
 
 def _carried(snapshot: Snapshot) -> Iterator[str]:

@@ -92,6 +92,7 @@ def test_restate_revises_what_a_correction_changes_and_the_first_figures_are_sti
     page = (workspace.folder / "reports/book/2008-12-31-daily.html").read_text()
     assert "restated for 3 days, from 26 December 2008 to 30 December 2008: a bad &lt;close&gt;." in page
     assert "Prices were corrected for SP500" in page
+    assert "Earlier exceptions stand" in page
 
 
 def test_an_interrupted_restatement_needs_action_until_it_is_run_again(workspace):
