@@ -119,8 +119,8 @@ def test_a_server_that_scans_for_longer_than_the_timeout_gets_one_copy(priced, m
 def test_a_server_that_never_answers_gets_three_copies_and_the_operator_is_told(priced, mail_server, monkeypatch):
     monkeypatch.setattr(smtp, "VERDICT_TIMEOUTS", 1)
     server = mail_server()
-    server.scan_seconds = 3
-    priced.configure(TO, server.settings(timeout=1), warmup=0)
+    server.scan_seconds = 30
+    priced.configure(TO, server.settings(timeout=2), warmup=0)
     assert "it may have arrived" in priced.riskd("run", expect=1).err
     assert priced.rows("select distinct status, attempts from outbox") == [["pending", "2"]]
     dispatch.flush(config := load_config(priced.config), engine := engine_for(config.database_url))
@@ -140,7 +140,7 @@ def test_an_address_that_the_server_dwells_on_blocks_no_other_message(priced, ma
     server = mail_server()
     server.dwell_on = {"one@example.com"}
     other = f'[portfolios.other]\n{BOOK}warmup_days = 0\n{QUICK}recipients = ["three@example.com"]\n'
-    priced.configure(TO, other + server.settings(timeout=1), warmup=0).riskd("run", expect=1)
+    priced.configure(TO, other + server.settings(timeout=2), warmup=0).riskd("run", expect=1)
     assert server.recipients == [["three@example.com"]]
     assert priced.rows("select attempts from outbox where recipient like 'one%'") == [["2"]]
 

@@ -168,7 +168,7 @@ def test_a_clock_that_was_fast_neither_stops_the_daemon_nor_hides_a_missed_run(w
     workspace.riskd("run")
     fast.touch()
     with Process(workspace, "serve", program=("-c", FAST_CLOCK), FAST=str(fast)) as daemon:
-        daemon.says("Next run")
+        daemon.says("99% VaR")
         assert "is overdue" in workspace.riskd("status", expect=1).out
         fast.unlink()
         daemon.until(lambda: workspace.count("runs where started_at < now()") > 2, 60)
