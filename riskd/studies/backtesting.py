@@ -4,12 +4,14 @@ A single-index model is fitted to a portfolio's own return, and a blend has no o
 rolled for each portfolio in turn.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import groupby
+from itertools import groupby, islice
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from riskd.arrays import Array, Mask
 from riskd.errors import InputError
@@ -23,11 +25,15 @@ from riskd.measures import tail
 from riskd.models.base import ModelError
 from riskd.models.margins.estimation import ENOUGH_RETURNS
 from riskd.models.spec import ModelSpec
+from riskd.studies.spread import Spread
 
 LEVELS = (0.95, 0.99)
 FIRST_RETURNS = ENOUGH_RETURNS + 25  # The first day's fit may be a month old.
 USUAL_DAYS = 1000  # Of a backtest with no first day.
 TASK_DAYS = 100
+
+Key = TypeVar("Key")
+Cell = TypeVar("Cell", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -89,6 +95,16 @@ def stretches(spec: ModelSpec, history: History, rows: range, weights: Array) ->
     book, request = Book(history, weights[0]), Request(spec, LEVELS, [1])
     parts = (rows[start : start + TASK_DAYS] for start in range(0, len(rows), TASK_DAYS))
     return [Stretch(Span.of(request, book, part, {}), weights, outcomes(history, part, weights)) for part in parts]
+
+
+def gathered(
+    work: Callable[[Stretch], tuple[NDArray[Cell], list[str]]], tasks: Mapping[Key, Sequence[Stretch]], spread: Spread
+) -> Iterator[tuple[Key, NDArray[Cell], list[str]]]:
+    """All the backtests' stretches are spread at once, and each one's days are joined again."""
+    results = spread(work, [task for own in tasks.values() for task in own])
+    for key, own in tasks.items():
+        parts, reasons = zip(*islice(results, len(own)), strict=True)
+        yield key, np.concatenate(parts), [reason for part in reasons for reason in part]
 
 
 def figures(stretch: Stretch) -> tuple[Array, list[str]]:

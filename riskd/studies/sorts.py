@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from itertools import islice, product
+from itertools import product
 
 import numpy as np
 
 from riskd.basel import traffic_light
 from riskd.models.spec import ModelSpec
-from riskd.studies.backtesting import LEVELS, Fallbacks, figures, outcomes, scored_rows, stretches
+from riskd.studies.backtesting import LEVELS, Fallbacks, figures, gathered, outcomes, scored_rows, stretches
 from riskd.studies.quintiles import SORTS, Quintiles
 from riskd.studies.spread import Spread
 from riskd.validation.coverage import coverage_tests
@@ -44,12 +44,10 @@ def study(
     legs, weights = {sort: quintiles.legs(sort) for sort in SORTS}, np.array(list(SIDES.values()))
     rows = {sort: scored_rows(history, first, last) for sort, history in legs.items()}
     tasks = {(s, name): stretches(models[name], legs[s], rows[s], weights) for s, name in product(SORTS, models)}
-    results, found = spread(figures, [task for own in tasks.values() for task in own]), []
-    for (sort, name), own in tasks.items():
+    found = []
+    for (sort, name), made, reasons in gathered(figures, tasks, spread):
         history, scored = legs[sort], rows[sort]
-        parts, reasons = zip(*islice(results, len(own)), strict=True)
-        made, pnl = np.concatenate(parts), outcomes(history, scored, weights)
-        fallbacks = Fallbacks.of(history, scored, [reason for part in reasons for reason in part])
+        pnl, fallbacks = outcomes(history, scored, weights), Fallbacks.of(history, scored, reasons)
         days, unit = history.days[scored.start + 1 : scored.stop + 1], np.ones(len(scored))
         for (column, side), (place, level) in product(enumerate(SIDES), enumerate(LEVELS)):
             var, es = made[:, column, place].T

@@ -5,14 +5,13 @@ With tail probability a and a portfolio's share of exceptions r, its relative ex
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
 from riskd.arrays import Array, Indices, Mask
 from riskd.market.history import History
 from riskd.models.spec import ModelSpec
-from riskd.studies.backtesting import LEVELS, Fallbacks, exceptions, stretches
+from riskd.studies.backtesting import LEVELS, Fallbacks, exceptions, gathered, stretches
 from riskd.studies.spread import Spread
 
 
@@ -63,9 +62,8 @@ def study(
     models: Mapping[str, ModelSpec], history: History, rows: range, weights: Array, spread: Spread
 ) -> list[Coverage]:
     tasks = {name: stretches(spec, history, rows, weights) for name, spec in models.items()}
-    results, found = spread(exceptions, [task for own in tasks.values() for task in own]), []
-    for name, own in tasks.items():
-        parts, reasons = zip(*islice(results, len(own)), strict=True)
-        hits, fallbacks = np.concatenate(parts), Fallbacks.of(history, rows, [r for part in reasons for r in part])
+    found = []
+    for name, hits, reasons in gathered(exceptions, tasks, spread):
+        fallbacks = Fallbacks.of(history, rows, reasons)
         found += [Coverage.of(name, level, hits[:, :, place], fallbacks) for place, level in enumerate(LEVELS)]
     return found
