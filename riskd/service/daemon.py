@@ -11,6 +11,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import date, datetime
 
+from riskd import stopping
 from riskd.config.loading import load_config
 from riskd.config.settings import Config
 from riskd.errors import InputError, RiskdError
@@ -45,7 +46,7 @@ class Daemon:
 
     def serve(self) -> None:
         """Until it is stopped. Only at start-up is an unreachable database a reason to give up."""
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in stopping.SIGNALS:
             signal.signal(number, self._stop)
         signal.signal(signal.SIGHUP, self._wake)
         with ExitStack() as stack:

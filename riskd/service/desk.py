@@ -111,8 +111,12 @@ class Desk:
                 )
 
 
+def _lock_name(portfolio: str) -> str:
+    return f"portfolio {portfolio}"
+
+
 def portfolio_lock(run: Run, name: str) -> AbstractContextManager[None]:
-    return run.locks.held(f"portfolio {name}")
+    return run.locks.held(_lock_name(name))
 
 
 def busy_last(run: Run, names: Iterable[str]) -> list[str]:
@@ -120,7 +124,7 @@ def busy_last(run: Run, names: Iterable[str]) -> list[str]:
     ordered, busy = run.config.parts_first(names), set[str]()
     with run.engine.begin() as connection:
         for name in ordered:
-            if busy & run.config.portfolios[name].parts.keys() or locks.is_held(connection, f"portfolio {name}"):
+            if busy & run.config.portfolios[name].parts.keys() or locks.is_held(connection, _lock_name(name)):
                 busy.add(name)
     return sorted(ordered, key=busy.__contains__)
 

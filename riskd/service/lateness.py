@@ -23,15 +23,18 @@ LAST_WEEKDAY = 4
 def open_unhurried(run: Run, through: date, expected: Expectation | None, name: str) -> Iterator[Desk]:
     """The desk, without any last days that are not due yet and lack a price. Once published, they would stand."""
     with open_desk(run, name, through) as desk:
-        early = takewhile(
-            lambda day: expected and day > expected.day and lacking(desk, day), reversed(desk.timeline.days.tolist())
-        )
-        if not (first := min(early, default=None)):
+        if not (first := _first_unready(desk, expected.day) if expected else None):
             yield desk
             return
         log.info("%s: %s is not due yet, and waits for the prices of %s.", name, first, listing(lacking(desk, first)))
     with open_desk(run, name, first - timedelta(days=1)) as desk:
         yield desk
+
+
+def _first_unready(desk: Desk, due: date) -> date | None:
+    """Of the run of last days that are later than `due` and lack a price."""
+    later = map(desk.timeline.day, reversed(desk.timeline.rows(due + timedelta(days=1), None)))
+    return min(takewhile(lambda day: lacking(desk, day), later), default=None)
 
 
 def lacking(desk: Desk, day: date) -> list[str]:

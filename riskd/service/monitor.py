@@ -5,7 +5,6 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
@@ -17,6 +16,7 @@ from urllib.parse import urlsplit
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 
+from riskd.background import in_background
 from riskd.config.settings import Config
 from riskd.errors import RiskdError
 from riskd.store import health, outbox, runs
@@ -46,19 +46,11 @@ class Watched:
 
     def _ask(self, question: Callable[[Engine], Answer]) -> Answer | None:
         """None unless the database answers in time. One thread at most is left waiting for it."""
-        answer, give_up_at = Future[Answer](), time.monotonic() + PATIENCE
+        give_up_at = time.monotonic() + PATIENCE
         if not ((engine := self.engine) and self._asking.acquire(timeout=PATIENCE)):
             return None
-
-        def ask() -> None:
-            try:
-                answer.set_result(question(engine))
-            except Exception as error:
-                answer.set_exception(error)
-            finally:
-                self._asking.release()
-
-        threading.Thread(target=ask, daemon=True).start()
+        answer = in_background(lambda: question(engine))
+        answer.add_done_callback(lambda _: self._asking.release())
         try:
             return answer.result(give_up_at - time.monotonic())
         except (TimeoutError, *FAILURES):

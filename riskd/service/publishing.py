@@ -83,9 +83,11 @@ def publish_summary(run: Run, through: date, *, on_schedule: bool) -> Iterator[P
         return
     with locks.held(run.engine, SUMMARY):
         with run.engine.begin() as connection:
-            day, latest = _latest_day(connection, run, None, through), valuations.last_run_day(connection)
+            day = _latest_day(connection, run, None, through)
             if on_schedule:  # One portfolio may be ahead of the others.
                 latest = reports.scheduled_day(connection, None, SUMMARY, through, date.max)
+            else:
+                latest = valuations.last_run_day(connection)
         if day:
             issue = Issue(None, day, SUMMARY)
             yield issue_once(run, issue, _render(run, issue, run.id), mail=through >= (latest or through))

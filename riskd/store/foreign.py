@@ -6,10 +6,9 @@ Errors quote the driver, so the caller must still hide secrets.
 import math
 import re
 import sqlite3
-import threading
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -18,6 +17,7 @@ from pathlib import Path
 from sqlalchemy import URL, Connection, Date, Engine, NullPool, TextClause, bindparam, create_engine, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, NoSuchModuleError, OperationalError
 
+from riskd.background import in_background
 from riskd.errors import InputError, RiskdError
 from riskd.market.feeds.templates import PARAMETERS, SQL_TOKEN, parameters_of
 from riskd.store.database import describe
@@ -45,15 +45,8 @@ class ForeignQuery:
     def run(self, start: date, end: date) -> Result:
         """In a thread that can be left behind, since no driver gives up on a server that falls silent."""
         deadline = time.monotonic() + self.timeout
-        engine, outcome = self._engine(deadline), Future[Result]()
-
-        def work() -> None:
-            try:
-                outcome.set_result(self._fetch(engine, _statement(self.query, start, end), deadline))
-            except Exception as error:
-                outcome.set_exception(error)
-
-        threading.Thread(target=work, daemon=True).start()
+        engine = self._engine(deadline)
+        outcome = in_background(lambda: self._fetch(engine, _statement(self.query, start, end), deadline))
         if not wait([outcome], self.timeout + GRACE).done:
             raise self._too_slow()
         return outcome.result()
